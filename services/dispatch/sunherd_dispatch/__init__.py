@@ -1,0 +1,1 @@
+"""Delivers commands to devices, counts the savings, and guards against losses."""

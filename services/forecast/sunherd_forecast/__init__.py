@@ -1,0 +1,1 @@
+"""Forecasts each home's load and solar output as quantiles."""

@@ -1,0 +1,1 @@
+"""Turns telemetry, meter files and price feeds into clean intervals."""

@@ -1,0 +1,1 @@
+"""Plans each battery against its tariff, and expresses the plan as bands."""

@@ -1,0 +1,1 @@
+"""Domain types, battery physics, storage and settings that every service shares."""

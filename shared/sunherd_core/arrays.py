@@ -1,0 +1,24 @@
+"""Array types, and the compiler for loops over them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Records = NDArray[Any]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile with numba on first use, keeping the function's signature for the type checker."""
+    import numba  # Here, so that the types above cost no compiler at import.
+
+    try:
+        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:  # No writable folder for the cache, as in a read-only container.
+        return cast(_Function, numba.njit(error_model="numpy")(function))

@@ -1,0 +1,45 @@
+"""What is known of one home over a stretch of time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sunherd_core.arrays import Floats, Mask
+from sunherd_core.calendar import Calendar
+from sunherd_core.timeline import Timeline, resample
+
+
+@dataclass(frozen=True)
+class Weather:
+    """Named columns, each with a value for every interval. NaN is missing."""
+
+    timeline: Timeline
+    columns: Mapping[str, Floats]
+
+    def on(self, timeline: Timeline) -> "Weather":
+        return Weather(timeline, {name: resample(x, self.timeline, timeline) for name, x in self.columns.items()})
+
+
+@dataclass(frozen=True)
+class History:
+    """Mean power in each interval. NaN is a gap."""
+
+    site: str
+    timeline: Timeline
+    load_kw: Floats
+    pv_kw: Floats
+    calendar: Calendar = field(default_factory=Calendar)
+    location: tuple[float, float] | None = None
+    weather: Weather | None = None
+    from_grid_meter: bool = False
+    """Load and PV are the meter's import and export: right for the battery, but not gross values."""
+
+    @property
+    def present(self) -> Mask:
+        return ~np.isnan(self.load_kw + self.pv_kw)
+
+    def on(self, timeline: Timeline) -> "History":
+        """The same home on another timeline. The weather keeps its own, as it reaches into the future."""
+        load_kw, pv_kw = (resample(power, self.timeline, timeline) for power in (self.load_kw, self.pv_kw))
+        return replace(self, timeline=timeline, load_kw=load_kw, pv_kw=pv_kw)

@@ -1,0 +1,1 @@
+"""What a home pays: tariffs, their prices on a timeline, and bills."""

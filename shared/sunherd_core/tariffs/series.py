@@ -1,0 +1,50 @@
+"""Prices that a market publishes, and what stands in for those that it has not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunherd_core.arrays import Floats, Mask
+from sunherd_core.errors import InputError
+from sunherd_core.timeline import DAY, FINEST_STEP, Timeline, resample
+
+ESTIMATE_DAYS = 7
+
+
+class MissingPricesError(InputError):
+    """A series has nothing to estimate a price from."""
+
+
+@dataclass(frozen=True)
+class PriceSeries:
+    """A price per kWh for each five minutes. NaN is missing."""
+
+    name: str
+    timeline: Timeline
+    price: Floats
+
+    def known_before(self, instant: int) -> "PriceSeries":
+        count = min(max(self.timeline.index(instant), 0), self.timeline.count)
+        return PriceSeries(self.name, Timeline(self.timeline.start, self.timeline.step, count), self.price[:count])
+
+    def on(self, timeline: Timeline) -> tuple[Floats, Mask]:
+        """Prices, and which of them are estimates.
+
+        A missing price is that of the same time on the latest of the seven days before that has one, and
+        failing that the median of the prices in and before the timeline, back to those seven days.
+        """
+        back = ESTIMATE_DAYS * DAY // FINEST_STEP
+        published = resample(
+            self.price,
+            self.timeline,
+            Timeline(timeline.start - ESTIMATE_DAYS * DAY, FINEST_STEP, back + timeline.count),
+        )
+        price = published[back:].copy()
+        estimated = np.isnan(price)
+        for shift in range(DAY // FINEST_STEP, back + 1, DAY // FINEST_STEP):
+            if not (missing := np.isnan(price)).any():
+                return price, estimated
+            price[missing] = published[back - shift : back - shift + timeline.count][missing]
+        if np.isnan(published).all():
+            raise MissingPricesError(f"the price series {self.name!r} has no prices for this time or the week before")
+        return np.where(np.isnan(price), np.nanmedian(published), price), estimated
