@@ -1,0 +1,86 @@
+"""Three bills for one home: the real one, a shadow battery's in automatic, and a shadow battery's under the plans.
+
+The second is what savings are counted against. The third tells the guard when a stopped home should start again.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sunherd_core.arrays import Floats, Records
+from sunherd_core.band import automatic_bands
+from sunherd_core.equipment import Limits
+from sunherd_core.physics import Flows, simulate
+from sunherd_core.tariffs.billing import Tallies, bill
+from sunherd_core.tariffs.prices import Prices
+from sunherd_dispatch.guard import Evidence, review
+
+
+@dataclass(frozen=True)
+class Account:
+    soc_kwh: float
+    tallies: Tallies = field(default_factory=dict)
+    cost_today: float = 0.0
+    """The bill and the wear since the last review, less any rise in `stored_worth`."""
+    stored_worth: float = 0.0
+
+
+@dataclass(frozen=True)
+class Books:
+    real: Account
+    automatic: Account
+    planned: Account
+    evidence: Evidence = field(default_factory=Evidence)
+    batteryful: float = 0.0
+    hours_today: float = 0.0
+
+    @classmethod
+    def opened_at(cls, soc_kwh: float) -> "Books":
+        return cls(Account(soc_kwh), Account(soc_kwh), Account(soc_kwh))
+
+
+class Entry(NamedTuple):
+    hours: float
+    bill: float
+    automatic_bill: float
+
+
+def post(
+    books: Books, limits: Limits, prices: Prices, load_kw: Floats, pv_kw: Floats, real: Flows, planned: Records
+) -> tuple[Books, Entry]:
+    """Enter a stretch of measurements. Gaps must be NaN in `load_kw` and the real grid power alike."""
+    hours = float((~np.isnan(real.grid_kw)).sum()) * prices.hours
+    if not hours:
+        return books, Entry(0.0, 0.0, 0.0)
+
+    def shadow(account: Account, bands: Records) -> tuple[Account, float]:
+        flows = simulate(limits, bands, account.soc_kwh, load_kw, pv_kw, prices.export_limit_kw, prices.hours)
+        return _enter(account, limits, prices, flows)
+
+    real_account, real_bill = _enter(books.real, limits, prices, real)
+    automatic_account, automatic_bill = shadow(books.automatic, automatic_bands(len(load_kw)))
+    planned_account = shadow(books.planned, planned)[0] if books.evidence.stopped else real_account
+    hours_today = books.hours_today + hours
+    batteryful = limits.capacity_kwh * float(np.abs(prices.import_price).mean())
+    batteryful = books.batteryful + (batteryful - books.batteryful) * hours / hours_today
+    posted = Books(real_account, automatic_account, planned_account, books.evidence, batteryful, hours_today)
+    return posted, Entry(hours, real_bill, automatic_bill)
+
+
+def _enter(account: Account, limits: Limits, prices: Prices, flows: Flows) -> tuple[Account, float]:
+    costs, tallies = bill(prices, flows.grid_kw, account.tallies)
+    wear = limits.wear_cost * float(np.nansum(np.maximum(flows.battery_kw, 0))) * prices.hours
+    total, soc_kwh = float(costs.sum()), float(flows.soc_kwh[-1])
+    worth = soc_kwh * limits.discharge_efficiency * max(float(prices.import_price[-1]), 0.0)
+    return Account(soc_kwh, tallies, account.cost_today + total + wear - worth + account.stored_worth, worth), total
+
+
+def close_day(books: Books) -> Books:
+    """Put the day before the guard."""
+    if not books.hours_today:
+        return books
+    real_saving, planned_saving = (books.automatic.cost_today - each.cost_today for each in (books.real, books.planned))
+    evidence = review(books.evidence, real_saving, planned_saving, books.batteryful)
+    real, automatic, planned = (replace(each, cost_today=0.0) for each in (books.real, books.automatic, books.planned))
+    return Books(real, automatic, planned if evidence.stopped else real, evidence)

@@ -1,0 +1,82 @@
+"""One fitted model: a quantile forest and small networks, averaged quantile by quantile."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from quantile_forest import ExtraTreesQuantileRegressor
+
+from sunherd_core.arrays import Floats, Ints, Mask
+from sunherd_forecast.calibration import Width
+from sunherd_forecast.features import EXACT
+from sunherd_forecast.network import QuantileNetwork, fit_network
+
+_FOREST_SHARE = 0.4
+_HELD_OUT_EVERY = 4
+_HISTORY_BLUR, _WEATHER_BLUR = 0.2, 0.05
+_MISSING = -1e3
+_ROWS_AT_ONCE = 20_000
+
+
+class Examples(NamedTuple):
+    features: Floats
+    target: Floats
+    weight: Floats
+    day: Ints
+    nonzero: Mask
+
+    def where(self, keep: Mask) -> "Examples":
+        return Examples._make(column[keep] for column in self)
+
+
+class Effort(NamedTuple):
+    trees: int
+    forest_rows: int
+    networks: int
+    updates: int
+
+
+@dataclass(frozen=True)
+class Blend:
+    levels: tuple[float, ...]
+    forest: ExtraTreesQuantileRegressor
+    networks: list[QuantileNetwork]
+    width: Width
+
+    def predict(self, features: Floats) -> Floats:
+        chunks = (features[start : start + _ROWS_AT_ONCE] for start in range(0, len(features), _ROWS_AT_ONCE))
+        return np.concatenate([self._predict(chunk) for chunk in chunks])
+
+    def _predict(self, features: Floats) -> Floats:
+        forest = self.forest.predict(np.nan_to_num(features, nan=_MISSING), quantiles=list(self.levels))
+        networks = np.mean([network.predict(features) for network in self.networks], axis=0)
+        return self.width.apply(np.sort(_FOREST_SHARE * forest + (1 - _FOREST_SHARE) * networks), self.levels)
+
+
+def fit_blend(examples: Examples, levels: tuple[float, ...], history_columns: int, effort: Effort) -> Blend:
+    """A light model, fitted without every fourth day, measures how wide the quantiles must be on unseen days."""
+    rng = np.random.default_rng(0)
+    column = np.arange(examples.features.shape[1])
+    blur = np.select([column < EXACT, column < history_columns], [0, _HISTORY_BLUR], _WEATHER_BLUR)
+    held_out = examples.day % _HELD_OUT_EVERY == examples.day.max() % _HELD_OUT_EVERY
+    width = Width()
+    if (~held_out).sum() >= 100 and (held_out & examples.nonzero).any():
+        light = effort._replace(forest_rows=effort.forest_rows // 4, networks=1)
+        trial = _fit(examples.where(~held_out), levels, blur, light, width, rng)
+        unseen = examples.where(held_out & examples.nonzero)
+        width = Width.fit(trial.predict(unseen.features), levels, unseen.target, len(np.unique(unseen.day)))
+    return _fit(examples, levels, blur, effort, width, rng)
+
+
+def _fit(
+    examples: Examples, levels: tuple[float, ...], blur: Floats, effort: Effort, width: Width, rng: np.random.Generator
+) -> Blend:
+    features, target, weight = examples[:3]
+    rows = rng.choice(len(target), min(effort.forest_rows, len(target)), replace=False, p=weight / weight.sum())
+    # One sample to a leaf: with all of them, the night's zeros make one leaf that exhausts memory.
+    forest = ExtraTreesQuantileRegressor(
+        effort.trees, min_samples_leaf=10, max_features=0.3, max_samples_leaf=1, random_state=0
+    ).fit(np.nan_to_num(features[rows], nan=_MISSING), target[rows])
+    updates = min(effort.updates, 100 + len(target) // 10)
+    networks = [fit_network(features, target, weight, np.array(levels), blur, updates, rng) for _ in range(effort.networks)]
+    return Blend(levels, forest, networks, width)
