@@ -24,7 +24,9 @@ class Accuracy(NamedTuple):
 
     @classmethod
     def from_sums(cls, sums: Floats) -> "Accuracy":
-        hours, size, error, naive_error, square, square_error, naive_square_error, pinball, covered, nonzero = sums.tolist()
+        hours, size, error, naive_error, square, square_error, naive_square_error, pinball, covered, nonzero = (
+            sums.tolist()
+        )
 
         def ratio(top: float, bottom: float, power: float = 1) -> float | None:
             return (top / bottom) ** power if bottom > 0 else None
@@ -48,5 +50,7 @@ def error_sums(quantiles_kw: Floats, actual_kw: Floats, day_before_kw: Floats) -
     nonzero = actual_kw > 0
     covered = nonzero & (at_level(quantiles_kw, 0.1) <= actual_kw) & (actual_kw <= at_level(quantiles_kw, 0.9))
     magnitudes = [np.abs(actual_kw), np.abs(error), np.abs(naive_error)]
-    terms = np.stack([np.ones_like(error), *magnitudes, *(x**2 for x in magnitudes), pinball, covered, nonzero], axis=-1)
+    terms = np.stack(
+        [np.ones_like(error), *magnitudes, *(x**2 for x in magnitudes), pinball, covered, nonzero], axis=-1
+    )
     return np.where(np.isnan(error + naive_error)[..., None], 0, terms)

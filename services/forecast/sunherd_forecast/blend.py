@@ -42,41 +42,59 @@ class Blend:
     forest: ExtraTreesQuantileRegressor
     networks: list[QuantileNetwork]
     width: Width
+    unit_column: int | None
+    """If set, the forest and every other network learn the target times this column: a second view of the same data."""
 
     def predict(self, features: Floats) -> Floats:
         chunks = (features[start : start + _ROWS_AT_ONCE] for start in range(0, len(features), _ROWS_AT_ONCE))
         return np.concatenate([self._predict(chunk) for chunk in chunks])
 
     def _predict(self, features: Floats) -> Floats:
-        forest = self.forest.predict(np.nan_to_num(features, nan=_MISSING), quantiles=list(self.levels))
-        networks = np.mean([network.predict(features) for network in self.networks], axis=0)
+        units = _units(features, self.unit_column)[..., None]
+        forest = self.forest.predict(np.nan_to_num(features, nan=_MISSING), quantiles=list(self.levels)) / units[0]
+        networks = np.mean([each.predict(features) / units[n % 2] for n, each in enumerate(self.networks)], axis=0)
         return self.width.apply(np.sort(_FOREST_SHARE * forest + (1 - _FOREST_SHARE) * networks), self.levels)
 
 
-def fit_blend(examples: Examples, levels: tuple[float, ...], history_columns: int, effort: Effort) -> Blend:
+def _units(features: Floats, column: int | None) -> Floats:
+    units = np.ones((2, len(features)), dtype=np.float32)
+    if column is not None:
+        units[0] = np.maximum(features[:, column], 1e-3)
+    return units
+
+
+def fit_blend(
+    examples: Examples, levels: tuple[float, ...], history_columns: int, effort: Effort, unit_column: int | None = None
+) -> Blend:
     """A light model, fitted without every fourth day, measures how wide the quantiles must be on unseen days."""
-    rng = np.random.default_rng(0)
     column = np.arange(examples.features.shape[1])
     blur = np.select([column < EXACT, column < history_columns], [0, _HISTORY_BLUR], _WEATHER_BLUR)
     held_out = examples.day % _HELD_OUT_EVERY == examples.day.max() % _HELD_OUT_EVERY
     width = Width()
     if (~held_out).sum() >= 100 and (held_out & examples.nonzero).any():
-        light = effort._replace(forest_rows=effort.forest_rows // 4, networks=1)
-        trial = _fit(examples.where(~held_out), levels, blur, light, width, rng)
+        light = effort._replace(forest_rows=effort.forest_rows // 4, networks=2)
+        trial = _fit(examples.where(~held_out), levels, blur, light, width, unit_column)
         unseen = examples.where(held_out & examples.nonzero)
         width = Width.fit(trial.predict(unseen.features), levels, unseen.target, len(np.unique(unseen.day)))
-    return _fit(examples, levels, blur, effort, width, rng)
+    return _fit(examples, levels, blur, effort, width, unit_column)
 
 
 def _fit(
-    examples: Examples, levels: tuple[float, ...], blur: Floats, effort: Effort, width: Width, rng: np.random.Generator
+    examples: Examples, levels: tuple[float, ...], blur: Floats, effort: Effort, width: Width, unit_column: int | None
 ) -> Blend:
-    features, target, weight = examples[:3]
-    rows = rng.choice(len(target), min(effort.forest_rows, len(target)), replace=False, p=weight / weight.sum())
+    features, levels_array, rng = examples.features, np.array(levels), np.random.default_rng(0)
+    units = _units(features, unit_column)
+    targets, weights = examples.target * units, examples.weight / units
+    rows = rng.choice(
+        len(features), min(effort.forest_rows, len(features)), replace=False, p=weights[0] / weights[0].sum()
+    )
     # One sample to a leaf: with all of them, the night's zeros make one leaf that exhausts memory.
     forest = ExtraTreesQuantileRegressor(
         effort.trees, min_samples_leaf=10, max_features=0.3, max_samples_leaf=1, random_state=0
-    ).fit(np.nan_to_num(features[rows], nan=_MISSING), target[rows])
-    updates = min(effort.updates, 100 + len(target) // 10)
-    networks = [fit_network(features, target, weight, np.array(levels), blur, updates, rng) for _ in range(effort.networks)]
-    return Blend(levels, forest, networks, width)
+    ).fit(np.nan_to_num(features[rows], nan=_MISSING), targets[0, rows])
+    updates = min(effort.updates, 100 + len(features) // 10)
+    networks = [
+        fit_network(features, targets[n % 2], weights[n % 2], levels_array, blur, updates, rng)
+        for n in range(effort.networks)
+    ]
+    return Blend(levels, forest, networks, width, unit_column)

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from sunherd_core.arrays import Floats, Ints, Mask, compiled
 from sunherd_core.calendar import Calendar, weekday
@@ -75,7 +76,9 @@ def rows_for(query: Query, quantity: Quantity, weather_names: Sequence[str]) -> 
     driver_days = past_days(driver, season, shift * 0, per_day, first, end) if columns else days * np.nan
     profile = summarise_days(days, driver_days, rest_day, per_day, first)
     anchors = issues + leads % per_day  # Beyond a day ahead, the profile of the first day stands in.
-    by_analogy = analogues(power[first:], days, days.argsort(axis=1), rest_day, issues - first, anchors - first, per_hour)
+    by_analogy = analogues(
+        power[first:], days, days.argsort(axis=1), rest_day, issues - first, anchors - first, per_hour
+    )
     state = _recent_state(power, sun.on_roof_w_m2, profile, first, issues, per_hour)
     usual = profile[anchors - first]
     features, scale_kw, analogue = _assemble(
@@ -83,7 +86,8 @@ def rows_for(query: Query, quantity: Quantity, weather_names: Sequence[str]) -> 
     )
     scale_kw *= season[targets] / season[anchors]
     level_kw = state[:, 0]
-    weather = _weather_rows(columns, quantity, per_hour, driver, sun, targets, anchors, usual, season, scale_kw)
+    array_kw = _array_size(profile[:, col.PEAK], issues - first, per_day, level_kw) if solar and columns else scale_kw
+    weather = _weather_rows(columns, quantity, per_hour, driver, sun, targets, anchors, usual, scale_kw, array_kw)
     if solar:
         scale_kw[_is_dark(usual[:, col.PEAK] / level_kw, sun, driver, targets)] = 0
     dead_for = runs[issues - 1]
@@ -96,6 +100,12 @@ def _weather_columns(query: Query, timeline: Timeline, names: Sequence[str]) -> 
         return {}
     columns = query.history.weather.on(timeline).columns
     return {name: columns.get(name, np.full(timeline.count, np.nan)) for name in names}
+
+
+def _array_size(peak_kw: Floats, issues: Ints, per_day: int, level_kw: Floats) -> Floats:
+    """The highest usual peak of the day, which stands in for the size of the panels."""
+    highest = maximum_filter1d(np.nan_to_num(peak_kw), per_day, origin=-(per_day // 2), mode="nearest")
+    return np.maximum(highest[issues], 2 * level_kw)
 
 
 def _is_dark(usual_peak: Floats, sun: Sun, ghi: Floats, targets: Ints) -> Mask:
@@ -113,10 +123,13 @@ def _weather_rows(
     targets: Ints,
     anchors: Ints,
     usual: Floats,
-    season: Floats,
     scale_kw: Floats,
+    array_kw: Floats,
 ) -> tuple[Floats, Mask]:
-    """The weather against what the home usually has at this time, and then as it is."""
+    """The weather against what the home usually has at this time, and then as it is.
+
+    For PV, the first column is the scale as a share of the array's size.
+    """
     if not columns:
         return np.empty((len(targets), 0), np.float32), np.zeros(len(targets), dtype=bool)
     if quantity == "pv":
@@ -124,7 +137,8 @@ def _weather_rows(
         brightness = [ghi[targets] / usual_ghi for ghi in (driver, *(smoothed(driver, h * per_hour) for h in (1, 3)))]
         clearness = driver[targets] / (sun.clear_sky_w_m2[targets] + 10)
         expected = brightness[0] * usual[:, col.MEAN] / scale_kw
-        relative = [expected, *brightness, clearness, sun.elevation_sine[targets]]
+        share = scale_kw / array_kw
+        relative = [share, expected * share, expected, *brightness, clearness, sun.elevation_sine[targets]]
     else:
         relative = [driver[targets] - usual[:, col.DRIVER], driver[targets] - driver[anchors - 24 * per_hour]]
     absolute = [values[targets] for values in pooled_features(columns, quantity, per_hour)]

@@ -42,7 +42,13 @@ class QuantileNetwork:
 
 
 def fit_network(
-    features: Floats, target: Floats, weight: Floats, levels: Floats, blur: Floats, updates: int, rng: np.random.Generator
+    features: Floats,
+    target: Floats,
+    weight: Floats,
+    levels: Floats,
+    blur: Floats,
+    updates: int,
+    rng: np.random.Generator,
 ) -> QuantileNetwork:
     """AdamW, with a learning rate that falls to nothing.
 

@@ -22,7 +22,9 @@ _HELD_OUT_EVERY = 4
 _LEADING_HOURS = 3
 
 
-def feature_table(history: History, quantity: Quantity, timeline: Timeline) -> tuple[dict[str, Floats], dict[str, Floats]]:
+def feature_table(
+    history: History, quantity: Quantity, timeline: Timeline
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """The calendar's features, and the weather's."""
     clock = history.calendar.local(timeline.starts)
     hour, day = 2 * np.pi * (clock % DAY) / DAY, 2 * np.pi * day_of_year(timeline.starts) / 365
@@ -54,13 +56,17 @@ class PerSite:
         known = np.flatnonzero(~np.isnan(power) & ~in_outage(runs, per_day))
 
         calendar, weather = feature_table(query.history, quantity, timeline)
-        weather = {name: x for name, x in weather.items() if not any(np.isnan(x[rows]).all() for rows in (known, wanted))}
+        weather = {
+            name: x for name, x in weather.items() if not any(np.isnan(x[rows]).all() for rows in (known, wanted))
+        }
         features = np.column_stack([*calendar.values(), *weather.values()])
         complete = ~np.isnan(features).any(axis=1)
         used_weather = complete[wanted] & (bool(weather) and complete[known].sum() >= 3 * per_day)
         power_kw = np.full((len(wanted), len(self.levels)), 0 if runs[-1] >= per_day else np.nan, dtype=np.float32)
         if used_weather.any():
-            power_kw[used_weather] = self._forecast(features, power, known[complete[known]], wanted[used_weather], per_day)
+            power_kw[used_weather] = self._forecast(
+                features, power, known[complete[known]], wanted[used_weather], per_day
+            )
         if not used_weather.all() and len(known):
             plain = features[:, : len(calendar)]
             power_kw[~used_weather] = self._forecast(plain, power, known, wanted[~used_weather], per_day)

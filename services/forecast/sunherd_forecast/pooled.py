@@ -21,7 +21,7 @@ SAMPLE_SITES = 200
 TRAINING_DAYS = 365
 HOURLY = Effort(trees=40, forest_rows=16_000, networks=2, updates=1000)
 """For a model that answers every hour for a whole fleet."""
-ONCE = Effort(trees=300, forest_rows=40_000, networks=6, updates=3000)
+ONCE = Effort(trees=200, forest_rows=25_000, networks=4, updates=2000)
 """For a model that answers once."""
 _EXAMPLES = 80_000
 _FEWEST_EXAMPLES = 6
@@ -45,13 +45,18 @@ class PooledModel:
         relative[rows.scale_kw == 0] = 0
         lit = rows.scale_kw > 0
         if (chosen := lit & rows.has_weather).any():
-            relative[chosen] = self.from_weather[quantity].predict(np.hstack([rows.history[chosen], rows.weather[chosen]]))
+            relative[chosen] = self.from_weather[quantity].predict(
+                np.hstack([rows.history[chosen], rows.weather[chosen]])
+            )
         if (chosen := lit & ~rows.has_weather).any() and quantity in self.from_history:
             relative[chosen] = self._from_history(rows.history[chosen], quantity, levels)
-            expects_weather = np.concatenate([np.full(len(query.leads), query.history.weather is not None) for query in queries])
+            expects_weather = np.concatenate(
+                [np.full(len(query.leads), query.history.weather is not None) for query in queries]
+            )
             fallen_back = chosen & expects_weather & bool(names)
             relative[fallen_back] = _FALLBACK.apply(relative[fallen_back], levels)
-        power_kw = np.maximum((relative + np.where(lit, rows.analogue, 0)[:, None]) * rows.scale_kw[:, None], 0)
+        start = np.where(lit & ~(rows.has_weather & (quantity == "pv")), rows.analogue, 0)
+        power_kw = np.maximum((relative + start[:, None]) * rows.scale_kw[:, None], 0)
         power_kw = power_kw[:, [levels.index(level) for level in self.levels]].astype(np.float32)
         ends = np.cumsum([len(query.leads) for query in queries])[:-1]
         return list(map(Answer, np.split(power_kw, ends), np.split(rows.has_weather, ends)))
@@ -69,7 +74,9 @@ class PooledModel:
 def _joined(each: Sequence[Rows]) -> Rows:
     width = max(rows.weather.shape[1] for rows in each)
     padded = (
-        rows if rows.weather.shape[1] == width else rows._replace(weather=np.zeros((len(rows.weather), width), np.float32))
+        rows
+        if rows.weather.shape[1] == width
+        else rows._replace(weather=np.zeros((len(rows.weather), width), np.float32))
         for rows in each
     )
     return Rows._make(np.concatenate(columns) for columns in zip(*padded, strict=True))
@@ -104,10 +111,17 @@ def fit_pooled(
         columns, anchored = rows.history.shape[1], with_anchors(levels)
         with_weather = len(np.unique(day[lit & rows.has_weather])) >= _FEWEST_WEATHER_DAYS
         if lit.sum() >= _FEWEST_EXAMPLES:
-            model.from_history[quantity] = fit_blend(examples.where(lit), anchored, columns, HOURLY if with_weather else effort)
+            model.from_history[quantity] = fit_blend(
+                examples.where(lit), anchored, columns, HOURLY if with_weather else effort
+            )
         if with_weather:
             examples = examples._replace(features=np.hstack([rows.history, rows.weather]))
-            model.from_weather[quantity] = fit_blend(examples.where(lit & rows.has_weather), anchored, columns, effort)
+            if quantity == "pv":  # With a forecast of the sun, past days' clouds are no place to start from.
+                examples = examples._replace(target=target + rows.analogue)
+            unit_column = columns if quantity == "pv" else None
+            model.from_weather[quantity] = fit_blend(
+                examples.where(lit & rows.has_weather), anchored, columns, effort, unit_column
+            )
     return model
 
 

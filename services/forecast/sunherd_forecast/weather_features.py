@@ -22,7 +22,9 @@ def shifted(values: Floats, steps: int) -> Floats:
 def smoothed(values: Floats, reach: int) -> Floats:
     """The mean of what is present within `reach` steps."""
     present, window = ~np.isnan(values), np.ones(2 * reach + 1)
-    total, count = (np.convolve(x, window)[reach : reach + len(values)] for x in (np.where(present, values, 0), present))
+    total, count = (
+        np.convolve(x, window)[reach : reach + len(values)] for x in (np.where(present, values, 0), present)
+    )
     return np.where(present, total / np.maximum(count, 1), np.nan)
 
 
