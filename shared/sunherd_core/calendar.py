@@ -47,6 +47,16 @@ class Calendar:
             return np.zeros(clock.shape, dtype=bool)
         return np.isin(clock // DAY, [day for year in _years_of(clock) for day in _holidays(self.holidays, year)])
 
+    def stamps(self, instants: Ints) -> list[str]:
+        """ISO 8601 on the wall clock, with its offset."""
+        clock = self.local(instants)
+        times, minutes = (
+            np.datetime_as_string(clock.astype("datetime64[s]")).tolist(),
+            ((clock - instants) // 60).tolist(),
+        )
+        offsets = {m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in set(minutes)}
+        return [time + offsets[offset] for time, offset in zip(times, minutes, strict=True)]
+
     def local_datetime(self, instant: int) -> datetime:
         """The wall clock, for display."""
         return to_datetime(int(self.local(np.array([instant]))[0])).replace(tzinfo=None)

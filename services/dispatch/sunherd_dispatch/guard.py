@@ -45,5 +45,7 @@ def review(evidence: Evidence, real_saving: float, planned_saving: float, batter
 def doubtful_hours(load_kw: Floats, pv_kw: Floats) -> Mask:
     """For hourly data, whether the day that ends with each hour is mostly missing, or shows no load at all."""
     present = ~np.isnan(load_kw + pv_kw)
-    seen, used = (np.convolve(hours, np.ones(24))[: len(present)] for hours in (present, present & (load_kw + pv_kw > 0)))
+    seen, used = (
+        np.convolve(hours, np.ones(24))[: len(present)] for hours in (present, present & (load_kw + pv_kw > 0))
+    )
     return (seen < 12) | (used == 0)

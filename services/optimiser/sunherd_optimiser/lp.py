@@ -50,7 +50,9 @@ class _Programme:
     def __init__(self, shape: _Shape, backend: str) -> None:
         self.solver = solver = pywraplp.Solver.CreateSolver(backend)
         steps = shape.steps
-        self.variables = [solver.NumVar(0, 0, "") for _ in range((6 + shape.limits_import) * steps + shape.peak_charges + 1)]
+        self.variables = [
+            solver.NumVar(0, 0, "") for _ in range((6 + shape.limits_import) * steps + shape.peak_charges + 1)
+        ]
         r, q, i, e, c, s, excess = (self.variables[kind * steps : (kind + 1) * steps] for kind in range(7))
         *peaks, shortfall = self.variables[-1 - shape.peak_charges :]
 
@@ -145,7 +147,10 @@ def _choose_directions(problem: Problem, shape: _Shape, values: Floats, seconds:
     programme.load(*_numbers(problem, tight=True))
     # Forbidden in one step, the trick moves to the next that pays, so those are closed at once.
     wanted = _both_ways(values)
-    wanted |= wanted.any(axis=1, keepdims=True) & [problem.import_price < 0, problem.export_price > problem.import_price]
+    wanted |= wanted.any(axis=1, keepdims=True) & [
+        problem.import_price < 0,
+        problem.export_price > problem.import_price,
+    ]
     decided, optimal = np.zeros_like(wanted), False
     while (wanted & ~decided).any() and time.monotonic() < deadline:
         for pair, step in np.argwhere(wanted & ~decided).tolist():

@@ -61,5 +61,7 @@ def _set_edges(
             band["store_to_kwh"] = stored
         if export_price[t] < 0 and not exporting:
             band["export_limit_kw"] = 0.0
-        if curtailed_kw[t] > _SOME and (importing or discharging or could_store_more or export_price[t] < 0 and exporting):
+        if curtailed_kw[t] > _SOME and (
+            importing or discharging or could_store_more or (export_price[t] < 0 and exporting)
+        ):
             band["pv_limit_kw"] = max(pv_kw[t] - curtailed_kw[t], 0.0)

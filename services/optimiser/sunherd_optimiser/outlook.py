@@ -48,5 +48,7 @@ def _peak_charges(charge: Threshold, tallies: Tallies) -> list[PeakCharge]:
         if window.any():
             tally = tally_for(tallies, charge, period)
             expected_kw = _SHARE_OF_LAST_PEAK * tally.previous if period == charge.period[-1] else 0
-            peaks.append(PeakCharge(float(charge.price[window][0]), max(tally.so_far, charge.level, expected_kw), window))
+            peaks.append(
+                PeakCharge(float(charge.price[window][0]), max(tally.so_far, charge.level, expected_kw), window)
+            )
     return peaks

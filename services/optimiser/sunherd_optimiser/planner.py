@@ -44,7 +44,9 @@ class Expectation:
         return cls(*scenarios_of(forecast), *(power[..., None].astype(float) for power in cautious))
 
     def __getitem__(self, index: int) -> "Expectation":
-        return Expectation(self.load_kw[index], self.pv_kw[index], self.cautious_load_kw[index], self.cautious_pv_kw[index])
+        return Expectation(
+            self.load_kw[index], self.pv_kw[index], self.cautious_load_kw[index], self.cautious_pv_kw[index]
+        )
 
 
 class Decision(NamedTuple):
@@ -77,7 +79,9 @@ def decide(
     step = round(prices.hours * HOUR)
     steps = HORIZON_HOURS * HOUR // step - skipped
     hours = forecast_hours(step, skipped, len(prices.import_price))
-    problem = problem_for(limits, soc_kwh, expectation.load_kw.take(hours, 0), expectation.pv_kw.take(hours, 0), prices, tallies)
+    problem = problem_for(
+        limits, soc_kwh, expectation.load_kw.take(hours, 0), expectation.pv_kw.take(hours, 0), prices, tallies
+    )
     if planner == "stochastic" and stochastic.is_valid_for(problem):
         bands = stochastic.plan_bands(problem)
     else:
@@ -144,7 +148,9 @@ def _cost_of_paths(
     for t in range(len(bands)):
         for path in range(len(paths)):
             load, pv = load_kw[t, paths[path, t]], pv_kw[t, paths[path, t]]
-            power, curtailed, soc_kwh[path] = follow_band(limits, bands[t], soc_kwh[path], load, pv, export_limit_kw[t], hours)
+            power, curtailed, soc_kwh[path] = follow_band(
+                limits, bands[t], soc_kwh[path], load, pv, export_limit_kw[t], hours
+            )
             grid = grid_kw[path, t] = load - pv + curtailed - power
             cost += grid * (import_price[t] if grid > 0 else export_price[t]) + limits.wear_cost * max(power, 0.0)
             cost += wish_price * max(grid - limits.import_limit_kw, 0.0)

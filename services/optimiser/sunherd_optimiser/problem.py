@@ -73,7 +73,9 @@ def bill_of(problem: Problem, grid_kw: Floats) -> float:
     price = np.where(grid_kw > 0, problem.import_price, problem.export_price)
     cost = float(price @ grid_kw) * problem.hours
     for charge in problem.peak_charges:
-        cost += charge.price_per_kw * (grid_kw[charge.window].max(initial=charge.peak_so_far_kw) - charge.peak_so_far_kw)
+        cost += charge.price_per_kw * (
+            grid_kw[charge.window].max(initial=charge.peak_so_far_kw) - charge.peak_so_far_kw
+        )
     return cost
 
 

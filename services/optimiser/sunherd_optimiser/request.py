@@ -102,7 +102,9 @@ def plan(request: PlanRequest) -> PlanReply:
         {
             "cost": round(bill_of(problem, flows.grid_kw), 6) + 0.0,
             "steps": [dict(zip(flows._fields, step, strict=True)) for step in steps],
-            "breaches": [breach._asdict() | {"amount": round(breach.amount, 6)} for breach in breaches_of(problem, flows)],
+            "breaches": [
+                breach._asdict() | {"amount": round(breach.amount, 6)} for breach in breaches_of(problem, flows)
+            ],
             "optimal": optimal,
         }
     )

@@ -56,7 +56,9 @@ def regime_chain(scenarios: int, hours: float) -> tuple[Ints, Floats]:
     score = ndtri((np.arange(scenarios * grain) + 0.5) / (scenarios * grain))
     edges = ndtri(np.linspace(0, 1, scenarios + 1))
     following = np.diff(ndtr((edges - correlation * score[:, None]) / np.sqrt(1 - correlation**2)))
-    return regime_of, np.array([following[np.repeat(regime_of, grain) == regime].mean(axis=0) for regime in range(regimes)])
+    return regime_of, np.array(
+        [following[np.repeat(regime_of, grain) == regime].mean(axis=0) for regime in range(regimes)]
+    )
 
 
 @lru_cache

@@ -1,6 +1,8 @@
 """Prices that a market publishes, and what stands in for those that it has not."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,14 @@ class MissingPricesError(InputError):
     """A series has nothing to estimate a price from."""
 
 
+class Quote(NamedTuple):
+    start: int
+    end: int
+    price: float
+    provisional: bool = False
+    """The market's own forecast, which a settled price will replace."""
+
+
 @dataclass(frozen=True)
 class PriceSeries:
     """A price per kWh for each five minutes. NaN is missing."""
@@ -22,10 +32,23 @@ class PriceSeries:
     name: str
     timeline: Timeline
     price: Floats
+    provisional: Floats | None = None
+    """1 where the price is a forecast."""
+
+    @classmethod
+    def of(cls, name: str, quotes: Sequence[Quote]) -> "PriceSeries":
+        """A later quote replaces an earlier one."""
+        first, end = min((quote.start for quote in quotes), default=0), max((quote.end for quote in quotes), default=0)
+        timeline = Timeline.covering(first, end, FINEST_STEP)
+        price, provisional = np.full(timeline.count, np.nan), np.zeros(timeline.count)
+        for quote in quotes:
+            steps = slice(timeline.index(quote.start), timeline.index(quote.end))
+            price[steps], provisional[steps] = quote.price, quote.provisional
+        return cls(name, timeline, price, provisional if provisional.any() else None)
 
     def known_before(self, instant: int) -> "PriceSeries":
         count = min(max(self.timeline.index(instant), 0), self.timeline.count)
-        return PriceSeries(self.name, Timeline(self.timeline.start, self.timeline.step, count), self.price[:count])
+        return replace(self, timeline=replace(self.timeline, count=count))
 
     def on(self, timeline: Timeline) -> tuple[Floats, Mask]:
         """Prices, and which of them are estimates.
@@ -41,6 +64,8 @@ class PriceSeries:
         )
         price = published[back:].copy()
         estimated = np.isnan(price)
+        if self.provisional is not None:
+            estimated |= resample(self.provisional, self.timeline, timeline) > 0
         for shift in range(DAY // FINEST_STEP, back + 1, DAY // FINEST_STEP):
             if not (missing := np.isnan(price)).any():
                 return price, estimated

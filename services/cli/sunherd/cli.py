@@ -1,0 +1,35 @@
+"""The `sunherd` command. Each subcommand imports what it needs when it runs."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from sunherd.commands import backtest, forecast, plan, tariff
+from sunherd_core.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (backtest.backtest, plan.plan, forecast.forecast, tariff.tariff):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(version("sunherd"))
+        raise typer.Exit
+
+
+@app.callback()
+def _sunherd(_: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True)] = False) -> None:
+    """Forecast, plan and command a fleet of home solar batteries."""
+
+
+def main() -> None:
+    # Work is split between processes, so a pool of threads in each would only fight for the same cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="sunherd")
+    except InputError as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,1 @@
+"""Market prices, from files and from feeds."""

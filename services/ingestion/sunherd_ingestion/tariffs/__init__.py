@@ -1,0 +1,1 @@
+"""Tariffs from the forms in which retailers publish them."""

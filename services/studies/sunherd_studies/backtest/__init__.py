@@ -1,0 +1,1 @@
+"""Replays recorded histories through the live service's forecaster, planner, guard and battery."""
