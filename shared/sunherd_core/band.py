@@ -1,13 +1,18 @@
 """Bands: self-consumption inside limits of stored energy. Automatic is the band with no limits."""
 
+from collections.abc import Sequence
 from math import inf
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from pydantic import Field
 
 from sunherd_core.arrays import Records
 from sunherd_core.spec import Amount, Instant, Spec
+
+Priority = Literal["safety", "operator", "event", "plan"]
+PRIORITIES: tuple[Priority, ...] = get_args(Priority)
+"""Highest first."""
 
 
 class Band(Spec):
@@ -25,12 +30,7 @@ class Band(Spec):
 
     @classmethod
     def from_record(cls, record: Any) -> "Band":
-        fields: dict[str, Any] = {
-            name: round(value, 4)
-            for name, value, unbounded in zip(BAND_FIELDS, record.item(), UNBOUNDED, strict=True)
-            if value != unbounded
-        }
-        return cls(**fields)
+        return cls.model_validate(bounds_of([round(value, 3) for value in record.item()]))
 
     def to_record(self) -> Any:
         bands = automatic_bands(1)
@@ -44,6 +44,7 @@ class Command(Spec):
 
     start: Instant
     end: Instant
+    priority: Priority = "plan"
     band: Band
 
 
@@ -51,6 +52,11 @@ BAND_FIELDS = tuple(Band.model_fields)
 BAND_RECORD = np.dtype([(name, np.float64) for name in BAND_FIELDS])
 UNBOUNDED = tuple(0.0 if name in ("charge_to_kwh", "reserve_kwh") else inf for name in BAND_FIELDS)
 _AUTOMATIC = np.array(UNBOUNDED)
+
+
+def bounds_of(values: Sequence[float]) -> dict[str, float]:
+    """Those of a band's values that set a bound."""
+    return {name: x for name, x, unbounded in zip(BAND_FIELDS, values, UNBOUNDED, strict=True) if x != unbounded}
 
 
 def automatic_bands(count: int) -> Records:

@@ -16,7 +16,7 @@ def csv_cell(text: str) -> str:
 
 
 @contextmanager
-def replacing(path: Path, inputs: Iterable[Path | None] = ()) -> Iterator[TextIO]:
+def replacing(path: Path, inputs: Iterable[Path | None] = (), private: bool = False) -> Iterator[TextIO]:
     """Write beside `path`, and take its place only on success. A pipe or a device is written directly."""
     if path.is_dir():
         raise InputError("cannot be written: it is a folder", path)
@@ -26,6 +26,8 @@ def replacing(path: Path, inputs: Iterable[Path | None] = ()) -> Iterator[TextIO
     final = path if direct else path.resolve()
     draft = final if direct else final.with_name(f".{final.name}.{os.getpid()}.part")
     try:
+        if private and not direct:
+            draft.touch(0o600)
         file = draft.open("w", encoding="utf-8", newline="")
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", path) from None

@@ -44,7 +44,9 @@ def bill(prices: Prices, grid_kw: Floats, tallies: Tallies | None = None) -> tup
     for step in prices.export_steps:
         cost -= _charge(step, export_kw * prices.hours * step.share, np.add, carried)
     for charge in prices.demand_charges:
-        cost += _charge(charge, import_kw * (charge.share > 0), np.maximum, carried)
+        _, interval = np.unique(charge.interval, return_inverse=True)
+        demand_kw = np.bincount(interval, import_kw) / np.maximum(np.bincount(interval, present), 1)
+        cost += _charge(charge, demand_kw[interval] * (charge.share > 0), np.maximum, carried)
     return cost, carried
 
 

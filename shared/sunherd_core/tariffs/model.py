@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from sunherd_core.arrays import Ints, Mask
 from sunherd_core.spec import Amount, Name, Signed, Spec, Text
+from sunherd_core.timeline import StepMinutes
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Period = Literal["day", "month", "quarter", "year"]
@@ -93,6 +94,7 @@ class DemandCharge(Window):
     price_per_kw: Amount
     period: Period = "month"
     per_day: bool = Field(False, description="The price is charged for every day of the period")
+    minutes: StepMinutes = Field(30, description="The interval over which the meter averages demand")
     above_kw: Amount = Field(0, description="Demand up to this is free")
 
 

@@ -25,9 +25,13 @@ class Threshold:
     share: Floats
     """How much of each interval lies in the window."""
     period: Ints
+    interval: Ints
+    """For a demand charge, steps with the same number are averaged."""
 
     def __getitem__(self, steps: slice | Mask) -> "Threshold":
-        return Threshold(self.key, self.level, self.price[steps], self.share[steps], self.period[steps])
+        return Threshold(
+            self.key, self.level, *(x[steps] for x in (self.price, self.share, self.period, self.interval))
+        )
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,7 @@ def prices_on(
             charge.price_per_kw * (layout.days_in(charge.period) if charge.per_day else 1),
             layout.covers(charge),
             charge.period,
+            charge.minutes,
         )
         for number, charge in enumerate(tariff.demand_charges)
     )
@@ -148,8 +153,11 @@ class _Layout:
         first, following = bounds.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
         return (following - first).astype(float)
 
-    def threshold(self, key: str, level: float, price: Floats | float, window: Mask, period: Period) -> Threshold:
-        return Threshold(key, level, price * np.ones(self.timeline.count), self.mean(window), self.periods(period))
+    def threshold(
+        self, key: str, level: float, price: Floats | float, window: Mask, period: Period, minutes: int = 5
+    ) -> Threshold:
+        prices, interval = price * np.ones(self.timeline.count), self.timeline.starts // (minutes * MINUTE)
+        return Threshold(key, level, prices, self.mean(window), self.periods(period), interval)
 
     def rates(self, rates: Sequence[Rate], direction: str) -> tuple[Floats, tuple[Threshold, ...]]:
         price, unpriced = np.zeros(self.fine.count), np.ones(self.fine.count, dtype=bool)
