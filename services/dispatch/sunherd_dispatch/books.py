@@ -34,6 +34,8 @@ class Books:
     evidence: Evidence = field(default_factory=Evidence)
     batteryful: float = 0.0
     hours_today: float = 0.0
+    day: int = 0
+    """The local date that is open, in days since 1970."""
 
     @classmethod
     def opened_at(cls, soc_kwh: float) -> "Books":
@@ -64,7 +66,7 @@ def post(
     hours_today = books.hours_today + hours
     batteryful = limits.capacity_kwh * float(np.abs(prices.import_price).mean())
     batteryful = books.batteryful + (batteryful - books.batteryful) * hours / hours_today
-    posted = Books(real_account, automatic_account, planned_account, books.evidence, batteryful, hours_today)
+    posted = Books(real_account, automatic_account, planned_account, books.evidence, batteryful, hours_today, books.day)
     return posted, Entry(hours, real_bill, automatic_bill)
 
 
@@ -76,11 +78,11 @@ def _enter(account: Account, limits: Limits, prices: Prices, flows: Flows) -> tu
     return Account(soc_kwh, tallies, account.cost_today + total + wear - worth + account.stored_worth, worth), total
 
 
-def close_day(books: Books) -> Books:
+def close_day(books: Books, next_day: int = 0) -> Books:
     """Put the day before the guard."""
     if not books.hours_today:
-        return books
+        return replace(books, day=next_day)
     real_saving, planned_saving = (books.automatic.cost_today - each.cost_today for each in (books.real, books.planned))
     evidence = review(books.evidence, real_saving, planned_saving, books.batteryful)
     real, automatic, planned = (replace(each, cost_today=0.0) for each in (books.real, books.automatic, books.planned))
-    return Books(real, automatic, planned if evidence.stopped else real, evidence)
+    return Books(real, automatic, planned if evidence.stopped else real, evidence, day=next_day)

@@ -1,14 +1,13 @@
 """The guard: a home follows its plans only while the evidence says that they beat automatic."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from sunherd_core.arrays import Floats, Mask
+from sunherd_core.storage.series import Quality, has_flag
 
-AutomaticReason = Literal["losing_money", "stale_data", "doubtful_data"]
-
+DOUBTFUL_SCORE = 0.5
 RECENT_DAYS = 21
 LONG_DAYS = 365
 # Limits are in batteryfuls: the capacity times the mean import price.
@@ -42,10 +41,16 @@ def review(evidence: Evidence, real_saving: float, planned_saving: float, batter
     return Evidence(recent, long_run, stopped)
 
 
-def doubtful_hours(load_kw: Floats, pv_kw: Floats) -> Mask:
-    """For hourly data, whether the day that ends with each hour is mostly missing, or shows no load at all."""
+def quality_scores(load_kw: Floats, pv_kw: Floats, flags: Floats | None = None) -> Floats:
+    """For hourly data, from 0 to 1: how sound the day that ends with each hour is.
+
+    A missing hour counts nothing, and a mended one half. A day that shows no power at all is a dead meter.
+    """
     present = ~np.isnan(load_kw + pv_kw)
-    seen, used = (
-        np.convolve(hours, np.ones(24))[: len(present)] for hours in (present, present & (load_kw + pv_kw > 0))
-    )
-    return (seen < 12) | (used == 0)
+    sound = present * (1.0 if flags is None else 1 - has_flag(flags, Quality.REPAIRED | Quality.SPIKE) / 2)
+    seen, used = (np.convolve(x, np.ones(24))[: len(present)] for x in (sound, present & (load_kw + pv_kw > 0)))
+    return np.where(used > 0, seen / 24, 0.0)
+
+
+def doubtful_hours(load_kw: Floats, pv_kw: Floats, flags: Floats | None = None) -> Mask:
+    return quality_scores(load_kw, pv_kw, flags) <= DOUBTFUL_SCORE

@@ -1,0 +1,107 @@
+"""Each site's one current schedule: the cycle's dispatch stage, overrides, and the fleet-wide stop."""
+
+import json
+from collections import defaultdict
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, literal, select
+
+from sunherd_core.band import Band
+from sunherd_core.runtime import Block, contained
+from sunherd_core.settings import Settings
+from sunherd_core.storage.database import KEEP, lock, write_rows
+from sunherd_core.storage.fleet import lock_site, site_numbers
+from sunherd_core.storage.outlooks import AutomaticReason, Plan, plans_between
+from sunherd_core.storage.tables import directives, schedules, sites, switches
+from sunherd_dispatch.commands import Order, by_priority, orders_of, remaining, valid_until
+
+CURRENT = schedules.c.superseded_at.is_(None)
+_STOPPED: AutomaticReason = "fleet_stopped"
+_WRITTEN = ("site", "made_at", "commands", "automatic_reason", "valid_until")
+
+
+class _Content(NamedTuple):
+    orders: list[Order]
+    automatic_reason: AutomaticReason | None
+    valid_until: int
+
+
+def parse_orders(commands: str) -> list[Order]:
+    return [Order(*order) for order in json.loads(commands)]
+
+
+def dispatch_block(connection: Connection, settings: Settings, block: Block) -> None:
+    publish(connection, settings, block.first, block.last, block.now)
+
+
+def publish(connection: Connection, settings: Settings, first: int, last: int, now: int) -> None:
+    """For sites within one block. It works from what is stored now, so running it late or twice does no harm."""
+    lock(connection, "fleet", shared=True)
+    lock_site(connection, "schedules", first, settings.block_sites)
+    stopped, plans = fleet_stop(connection) is not None, plans_between(connection, first, last)
+    current = {
+        row.site: row
+        for row in connection.execute(select(schedules).where(schedules.c.site.between(first, last), CURRENT))
+    }
+    directed = defaultdict(list)
+    in_force = select(directives).where(directives.c.site.between(first, last), directives.c.end > now)
+    for row in connection.execute(in_force.order_by(directives.c.id)):
+        directed[row.site].append(Order(row.start, row.end, row.priority, json.loads(row.band)))
+
+    changed = []
+    for site in site_numbers(connection, first, last):
+        content = _Content([], _STOPPED if stopped else "no_plan", 0)
+        with contained("dispatch", site):
+            if not stopped:
+                content = _content(plans.get(site), directed[site], settings.command_hours, now)
+            if (old := current.get(site)) and content == (
+                remaining(parse_orders(old.commands), now),
+                old.automatic_reason,
+                old.valid_until,
+            ):
+                continue
+        changed.append((site, now, json.dumps(content.orders, separators=(",", ":")), *content[1:]))
+    if changed:
+        replaced = schedules.c.site.in_([row[0] for row in changed])
+        connection.execute(schedules.update().where(replaced, CURRENT).values(superseded_at=now))
+        write_rows(connection, schedules, _WRITTEN, changed)
+
+
+def _content(plan: Plan | None, directed: list[Order], hours: int, now: int) -> _Content:
+    if plan is None or plan.automatic_reason:
+        return _Content(remaining(by_priority(directed), now), plan.automatic_reason if plan else "no_plan", 0)
+    until = valid_until(plan, hours)
+    return _Content(remaining(by_priority(orders_of(plan, until) + directed), now), None, until)
+
+
+def set_override(connection: Connection, site: int, start: int, end: int, band: Band, reason: str) -> None:
+    """It replaces the site's last override. Publish afterwards."""
+    clear_override(connection, site)
+    fields = {"start": start, "end": end, "band": band.model_dump_json(exclude_none=True), "reason": reason}
+    connection.execute(directives.insert().values(site=site, priority="operator", **fields))
+
+
+def clear_override(connection: Connection, site: int) -> None:
+    lock(connection, "override", site % 2**31)
+    connection.execute(delete(directives).where(directives.c.site == site, directives.c.priority == "operator"))
+
+
+def fleet_stop(connection: Connection) -> tuple[int, str] | None:
+    """Since when the fleet has been held in automatic, and why."""
+    row = connection.execute(select(switches).where(switches.c.name == _STOPPED)).first()
+    return (row.since, row.reason) if row else None
+
+
+def stop_fleet(connection: Connection, reason: str, now: int) -> None:
+    """Every schedule is emptied at once, by the caller itself: this must work when no worker does."""
+    lock(connection, "fleet")
+    if write_rows(connection, switches, ("name", "since", "reason"), [(_STOPPED, now, reason)], KEEP):
+        connection.execute(schedules.update().where(CURRENT).values(superseded_at=now))
+        empty = select(sites.c.id, literal(now), literal("[]"), literal(_STOPPED), literal(0))
+        connection.execute(schedules.insert().from_select(_WRITTEN, empty))
+
+
+def resume_fleet(connection: Connection) -> None:
+    """Commands return with the next cycle."""
+    lock(connection, "fleet")
+    connection.execute(delete(switches).where(switches.c.name == _STOPPED))

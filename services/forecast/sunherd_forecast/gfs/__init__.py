@@ -1,0 +1,1 @@
+"""Weather from NOAA's Global Forecast System."""
