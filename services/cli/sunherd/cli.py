@@ -7,12 +7,16 @@ from typing import Annotated
 
 import typer
 
-from sunherd.commands import backtest, forecast, plan, tariff
+from sunherd.commands import admin, backtest, demo, forecast, plan, services, tariff
 from sunherd_core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (backtest.backtest, plan.plan, forecast.forecast, tariff.tariff):
-    app.command()(command)
+for command in (demo.demo, backtest.backtest, plan.plan, forecast.forecast, tariff.tariff):
+    app.command(rich_help_panel="Try and study")(command)
+for service in (services.serve, services.api, services.worker, services.beat):
+    app.command(rich_help_panel="Run a fleet")(service)
+for name, group in (("sites", admin.sites), ("keys", admin.keys), ("db", admin.db)):
+    app.add_typer(group, name=name, rich_help_panel="Run a fleet")
 
 
 def _show_version(wanted: bool) -> None:

@@ -15,6 +15,8 @@ WeatherFile = Annotated[Path | None, typer.Option(help="CSV with site,start and 
 Timezone = Annotated[str | None, typer.Option(help="Such as Australia/Sydney", rich_help_panel=_HOME)]
 Holidays = Annotated[str | None, typer.Option(help="A region, such as AU-NSW", rich_help_panel=_HOME)]
 Degrees = Annotated[float | None, typer.Option(rich_help_panel=_HOME)]
+Host = Annotated[str, typer.Option(help="The address to listen on")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="0 for any that is free")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables")]
 
 

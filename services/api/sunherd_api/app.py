@@ -1,0 +1,40 @@
+"""The HTTP application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from sunherd_api import health
+from sunherd_api.gate import Gate
+from sunherd_api.problems import MEDIA_TYPE, Problem, answer_errors
+from sunherd_api.routes import (
+    commands,
+    cycles,
+    device,
+    fleet,
+    forecasts,
+    keys,
+    ledger,
+    plans,
+    prices,
+    sites,
+    tariffs,
+    telemetry,
+)
+from sunherd_core.runtime import Runtime
+
+# Devices make most of the requests, so their routes are tried first.
+_RESOURCES = (device, telemetry, sites, forecasts, plans, commands, ledger, tariffs, prices, fleet, cycles, keys)
+
+
+def create_app(runtime: Runtime) -> FastAPI:
+    app = FastAPI(title="Sunherd", version=version("sunherd"), docs_url=None, redoc_url=None, redirect_slashes=False)
+    app.state.runtime = runtime
+    error = {"description": "An error", "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
+    for resource in _RESOURCES:
+        tag = resource.__name__.rpartition(".")[2]
+        app.include_router(resource.router, prefix="/v1", tags=[tag], responses={"4XX": error, "5XX": error})
+    app.include_router(health.router_for(runtime))
+    app.add_middleware(Gate, runtime=runtime)
+    answer_errors(app)
+    return app

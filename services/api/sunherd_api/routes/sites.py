@@ -1,0 +1,126 @@
+"""Sites, their state, and their devices' tokens."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Query
+from pydantic import BaseModel, Field
+from sqlalchemy import Row, Select, select
+
+from sunherd_api.calls import Admin, Call, Operator, PathName, Viewer
+from sunherd_api.fleet_status import WITH_SCHEDULE, Mode, automatic_reason
+from sunherd_api.paging import AfterName, Limit, Page, moment, page_of
+from sunherd_core.errors import InputError
+from sunherd_core.site import Site
+from sunherd_core.spec import NAME_PATTERN
+from sunherd_core.storage import fleet
+from sunherd_core.storage.access import renew_token
+from sunherd_core.storage.outlooks import AutomaticReason
+from sunherd_core.storage.series import FLAGS, HOURS, LOAD, PV
+from sunherd_core.storage.tables import latest, sites
+from sunherd_core.timeline import DAY, HOUR, Timeline, floor_to
+from sunherd_dispatch.guard import quality_scores
+
+router = APIRouter(prefix="/sites")
+
+MAX_IMPORT = 10_000
+
+
+class Enrolled(BaseModel):
+    id: str
+    token: str = Field(description="For the site's device. It is shown only this once")
+
+
+class SiteState(BaseModel):
+    site: Site
+    mode: Mode
+    automatic_reason: AutomaticReason | None
+    last_reading_at: datetime | None
+    soc_kwh: float | None
+
+
+class SiteDetail(SiteState):
+    data_quality: float = Field(description="From 0 to 1, for the last 24 hours")
+
+
+def _states(call: Call) -> Select[Any]:
+    query = select(sites, automatic_reason(call.now).label("reason"), latest.c.at, latest.c.soc_kwh)
+    return query.select_from(WITH_SCHEDULE.outerjoin(latest, latest.c.site == sites.c.id))
+
+
+def _state(row: Row[Any]) -> SiteState:
+    return SiteState(
+        site=Site.model_validate_json(row.spec),
+        mode="automatic" if row.reason else "planned",
+        automatic_reason=row.reason,
+        last_reading_at=moment(row.at),
+        soc_kwh=row.soc_kwh,
+    )
+
+
+@router.get("")
+def list_sites(
+    call: Viewer,
+    tariff: Annotated[str | None, Query(pattern=NAME_PATTERN)] = None,
+    reason: AutomaticReason | None = None,
+    after: AfterName = None,
+    limit: Limit = 100,
+) -> Page[SiteState]:
+    query = _states(call)
+    if tariff:
+        query = query.where(sites.c.tariff == tariff)
+    if reason:
+        query = query.where(automatic_reason(call.now) == reason)
+    with call.reading() as connection:
+        return page_of(connection, query, sites.c.name, after, limit, _state)
+
+
+@router.post("", status_code=201)
+def add_site(call: Operator, site: Site) -> Enrolled:
+    with call.changing("add site", site.id, site.model_dump_json(exclude_defaults=True)) as connection:
+        return Enrolled(id=site.id, token=fleet.add_sites(connection, [site])[0])
+
+
+@router.post("/import", status_code=201)
+def import_sites(
+    call: Operator, many: Annotated[list[Site], Body(min_length=1, max_length=MAX_IMPORT)]
+) -> list[Enrolled]:
+    """All of them, or none."""
+    with call.changing("import sites", f"{len(many)} sites", " ".join(site.id for site in many)) as connection:
+        return [
+            Enrolled(id=site.id, token=token)
+            for site, token in zip(many, fleet.add_sites(connection, many), strict=True)
+        ]
+
+
+@router.get("/{site}")
+def show_site(call: Viewer, site: PathName) -> SiteDetail:
+    with call.reading() as connection:
+        number = fleet.get_site(connection, site).number
+        state = _state(connection.execute(_states(call).where(sites.c.id == number)).one())
+        [hours] = HOURS.read(connection, [number], Timeline(floor_to(call.now, HOUR) - DAY, HOUR, 24))
+    return SiteDetail(**dict(state), data_quality=round(quality_scores(*hours[:, [LOAD, PV, FLAGS]].T)[-1], 3))
+
+
+@router.put("/{site}")
+def change_site(call: Operator, site: PathName, changed: Site) -> Site:
+    """The site is planned again within five minutes."""
+    if changed.id != site:
+        raise InputError(f"the body is for site {changed.id}, and a site's id cannot change")
+    with call.changing("change site", site, changed.model_dump_json(exclude_defaults=True)) as connection:
+        fleet.update_site(connection, changed)
+    return changed
+
+
+@router.delete("/{site}", status_code=204)
+def delete_site(call: Admin, site: PathName) -> None:
+    """With all its data. Its device's commands run out within hours."""
+    with call.changing("delete site", site) as connection:
+        fleet.delete_site(connection, fleet.number_of(connection, site))
+
+
+@router.post("/{site}/token")
+def replace_token(call: Operator, site: PathName) -> Enrolled:
+    """The old token stops working at once."""
+    with call.changing("replace token", site) as connection:
+        return Enrolled(id=site, token=renew_token(connection, fleet.number_of(connection, site)))

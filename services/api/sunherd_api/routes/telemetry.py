@@ -1,0 +1,94 @@
+"""Readings in, and the intervals made of them out."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from fastapi import APIRouter, Depends, HTTPException, Request
+from pydantic import BaseModel, Field, TypeAdapter
+from pydantic_core import from_json
+
+from sunherd_api.calls import Call, Operator, PathName, Viewer
+from sunherd_api.paging import Limit, Moment, Page, number, page_in_time
+from sunherd_core.errors import InputError
+from sunherd_core.storage.fleet import get_site
+from sunherd_core.storage.series import BATTERY, FLAGS, HOURS, INTERVALS, LOAD, PV, SOC, Quality
+from sunherd_core.timeline import DAY, to_datetime
+from sunherd_ingestion.intervals import roll_up
+from sunherd_ingestion.telemetry import MAX_BATCH, Reading, Receipt, ingest
+
+router = APIRouter()
+
+_ONE = TypeAdapter(Reading).json_schema()
+_ONE_OR_MANY = {"anyOf": [_ONE, {"type": "array", "items": _ONE, "maxItems": MAX_BATCH}]}
+READINGS_BODY = {"requestBody": {"required": True, "content": {"application/json": {"schema": _ONE_OR_MANY}}}}
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+Readings = Annotated[bytes, Depends(_body)]
+"""Unparsed, as each reading is judged alone, and off the event loop."""
+
+
+class Interval(BaseModel):
+    start: datetime
+    load_kw: float | None
+    pv_kw: float | None
+    battery_kw: float | None = Field(description="Kept only in five-minute intervals, like `soc_kwh`")
+    soc_kwh: float | None
+    quality: list[str] = Field(description="Any of partial, curtailed, repaired and spike")
+
+
+def receive_readings(call: Call, body: bytes, device: tuple[str, int] | None = None) -> Receipt:
+    try:
+        parsed: Any = from_json(body.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        raise InputError(f"the body is not valid JSON: {error}") from None
+    batch = parsed if isinstance(parsed, list) else [parsed]
+    if len(batch) > MAX_BATCH:
+        raise HTTPException(413, f"a batch holds at most {MAX_BATCH:,} readings")
+    with call.writing() as connection:
+        receipt = ingest(connection, batch, call.now, call.settings.history_days, device)
+    if batch and len(receipt.rejected) == len(batch):
+        raise InputError("; ".join(f"reading {each.index}: {each.cause}" for each in receipt.rejected[:3]))
+    return receipt
+
+
+@router.post("/telemetry", openapi_extra=READINGS_BODY)
+def upload_readings(call: Operator, readings: Readings) -> Receipt:
+    """One reading or a list, for any sites. The good ones are stored, and the others named."""
+    return receive_readings(call, readings)
+
+
+@router.get("/sites/{site}/telemetry")
+def list_intervals(
+    call: Viewer,
+    site: PathName,
+    start: Moment = None,
+    end: Moment = None,
+    minutes: Literal["5", "60"] = "5",
+    limit: Limit = 1000,
+) -> Page[Interval]:
+    """By default the last day. A gap has no item."""
+    series = INTERVALS if minutes == "5" else HOURS
+    timeline, following = page_in_time(start, end, (call.now - DAY, call.now), series.step, limit)
+    with call.writing() as connection:
+        stored = get_site(connection, site).number
+        roll_up(connection, call.settings, stored, stored)
+        values = np.full((timeline.count, INTERVALS.columns), np.nan)
+        values[:, : series.columns] = series.read(connection, [stored], timeline)[0]
+    items = [
+        Interval(
+            start=to_datetime(begins),
+            load_kw=number(row[LOAD]),
+            pv_kw=number(row[PV]),
+            battery_kw=number(row[BATTERY]),
+            soc_kwh=number(row[SOC]),
+            quality=[str(flag.name).lower() for flag in Quality(int(row[FLAGS]))],
+        )
+        for begins, row in zip(timeline.starts.tolist(), values, strict=True)
+        if not np.isnan(row[FLAGS])
+    ]
+    return Page(items=items, next=following)

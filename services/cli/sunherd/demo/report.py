@@ -1,0 +1,23 @@
+"""What the demo prints."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sunherd.terminal import figure, print_table
+
+
+def print_savings(homes: Sequence[Mapping[str, Any]], days: int, replayed: bool) -> None:
+    def row(name: str, group: Sequence[Mapping[str, Any]]) -> list[str]:
+        sums = (sum(home[column] for home in group) for column in ("automatic_bill", "bill", "saving"))
+        return [name, str(len(group)), *(figure(money, ",.2f") for money in sums)]
+
+    tariffs = dict.fromkeys(home["tariff"] for home in homes)
+    print_table(
+        f"Bills for {days} day{'s' * (days > 1)}, from the service's ledger",
+        ["Tariff", "Homes", "Automatic", "Sunherd", "Saving"],
+        [*(row(name, [home for home in homes if home["tariff"] == name]) for name in tariffs), row("All", homes)],
+    )
+    if replayed:
+        print("Load and solar are replayed from your file. The batteries and inverters are simulated.")
+    else:
+        print("The homes are simulated: their load, solar and batteries are all made up.")

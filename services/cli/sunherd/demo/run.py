@@ -1,0 +1,170 @@
+"""Simulated devices talk to the real API over HTTP, while a fast clock drives the real cycle."""
+
+import re
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Any
+
+import httpx
+
+from sunherd.embedded import run_due_cycles, working
+from sunherd.serving import http_in_background
+from sunherd_agent.client import ServerClient
+from sunherd_agent.simulated_home import SimulatedHome
+from sunherd_api.app import create_app
+from sunherd_core.equipment import PAPER_BATTERY
+from sunherd_core.errors import InputError
+from sunherd_core.history import History
+from sunherd_core.runtime import Runtime
+from sunherd_core.settings import Settings
+from sunherd_core.site import Site
+from sunherd_core.storage.access import NewKey, create_key
+from sunherd_core.storage.database import connect
+from sunherd_core.storage.schema import upgrade
+from sunherd_core.tariffs.builtin import BUILT_IN
+from sunherd_core.tariffs.model import Tariff
+from sunherd_core.timeline import DAY, HOUR, MINUTE, floor_to
+from sunherd_forecast.training import train_if_due
+from sunherd_ingestion.intervals import roll_up
+from sunherd_ingestion.telemetry import MAX_BATCH
+from sunherd_studies.backtest.case import TRAINING_HOURS
+
+
+class Clock:
+    """It stands where it is put, until it is let run."""
+
+    def __init__(self, now: float) -> None:
+        self.now, self._since = now, 0.0
+
+    def let_run(self) -> None:
+        self._since = time.monotonic()
+
+    def reach(self, instant: int) -> None:
+        if self._since:
+            time.sleep(max(instant - self(), 0))
+        else:
+            self.now = instant
+
+    def __call__(self) -> float:
+        return self.now + (time.monotonic() - self._since if self._since else 0)
+
+
+class DemoFleet:
+    def __init__(self, runtime: Runtime, clock: Clock, http: httpx.Client, key: str, days: int) -> None:
+        self.key, self.address = key, str(http.base_url)
+        self._runtime, self._clock, self._http, self._days = runtime, clock, http, days
+        self._start = int(clock())
+        self._devices: list[tuple[SimulatedHome, ServerClient]] = []
+
+    def _call(self, method: str, path: str, body: object = None) -> Any:
+        reply = self._http.request(method, f"/v1{path}", json=body, headers={"Authorization": f"Bearer {self.key}"})
+        if reply.is_error:
+            raise InputError(f"the API refused {path}: {reply.json()['detail']}")
+        return reply.json()
+
+    def enrol(self, histories: Sequence[History], tariffs: Sequence[Tariff]) -> None:
+        for tariff in tariffs:
+            if tariff.series:
+                raise InputError(f"tariff {tariff.name} follows a market, and the demo has no prices; use a backtest")
+            if tariff != BUILT_IN.get(tariff.name):
+                self._call("PUT", f"/tariffs/{tariff.name}", tariff.model_dump(mode="json"))
+        sites = [_site_of(history, tariff) for history, tariff in zip(histories, cycle(tariffs))]
+        enrolled = self._call("POST", "/sites/import", [site.model_dump(mode="json") for site in sites])
+        for site, history, answer in zip(sites, histories, enrolled, strict=True):
+            home = SimulatedHome(site, history, self._start)
+            self._devices.append((home, ServerClient(self._http, answer["token"])))
+
+    def _upload(self, readings: Sequence[dict[str, Any]]) -> None:
+        """In batches, as an inverter maker's cloud would send them."""
+        for first in range(0, len(readings), MAX_BATCH):
+            self._call("POST", "/telemetry", readings[first : first + MAX_BATCH])
+
+    def _exchange(self, until: int) -> None:
+        """Each device takes its schedule and follows it."""
+        for home, client in self._devices:
+            schedule = client.fetch_schedule()
+            if schedule.id is not None and schedule.id != home.schedule_id:
+                client.answer(schedule.id)
+            home.schedule_id, home.commands = schedule.id, schedule.commands
+        self._clock.reach(until)
+        self._upload([reading for home, _ in self._devices for reading in home.run_until(until)])
+
+    def _cycle(self, hour: int) -> None:
+        self._clock.reach(hour + self._runtime.settings.cycle_delay_seconds)
+        run_due_cycles(self._runtime)
+
+    def fast_forward(self, progress: Callable[[str, int, int], None]) -> None:
+        progress("Learning 30 days of history", 0, 3)
+        self._upload([reading for home, _ in self._devices for reading in home.past_readings(TRAINING_HOURS * HOUR)])
+        progress("Learning 30 days of history", 1, 3)
+        with self._runtime.engine.begin() as connection:
+            roll_up(connection, self._runtime.settings, 1, len(self._devices))
+        progress("Learning 30 days of history", 2, 3)
+        train_if_due(self._runtime)
+        progress("Learning 30 days of history", 3, 3)
+        hours = range(self._start, self._start + self._days * DAY, HOUR)
+        for done, hour in enumerate(hours, 1):
+            self._cycle(hour)
+            self._exchange(hour + HOUR)
+            progress("Running the hourly cycle", done, len(hours))
+        self._cycle(hours.stop)
+
+    def savings(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "site": home.site.name,
+                "tariff": home.site.tariff,
+                **self._call("GET", f"/sites/{home.site.id}/ledger")["total"],
+            }
+            for home, _ in self._devices
+        ]
+
+    def run_on(self) -> None:
+        self._clock.let_run()
+        with working(self._runtime):
+            while True:
+                self._exchange(floor_to(int(self._clock()), MINUTE) + MINUTE)
+
+
+def _site_of(history: History, tariff: Tariff) -> Site:
+    calendar, (latitude, longitude) = history.calendar, history.location or (None, None)
+    if calendar.timezone is None:
+        raise InputError(f"site {history.site} needs a time zone; give it with --sites or --timezone")
+    return Site(
+        id=re.sub(r"[^\w.@-]", "-", history.site, flags=re.ASCII).lstrip("_.@-")[:64] or "home",
+        name=history.site[:500],
+        timezone=calendar.timezone,
+        holidays=calendar.holidays,
+        latitude=latitude,
+        longitude=longitude,
+        tariff=tariff.name,
+        battery=PAPER_BATTERY,
+    )
+
+
+@contextmanager
+def running_demo(
+    histories: Sequence[History], tariffs: Sequence[Tariff], days: int, listener: socket.socket
+) -> Iterator[DemoFleet]:
+    """It starts where a backtest's scoring does. No setting is read, so no real database or feed is touched."""
+    start = -floor_to(-(min(history.timeline.start for history in histories) + TRAINING_HOURS * HOUR), HOUR)
+    if max(history.timeline.end for history in histories) < start + days * DAY:
+        raise InputError(f"the history must hold {TRAINING_HOURS // 24} days to learn from, and then {days} to run")
+    settings = Settings.model_construct(block_sites=2000, device_requests_per_second=1000, key_requests_per_second=1000)
+    with tempfile.TemporaryDirectory(prefix="sunherd-demo-") as folder:
+        clock = Clock(start)
+        runtime = Runtime(settings, connect(f"sqlite:///{folder}/demo.db"), clock)
+        upgrade(runtime.engine)
+        with runtime.engine.begin() as connection:
+            _, key = create_key(connection, NewKey(name="demo", role="admin"), start)
+        with (
+            http_in_background(create_app(runtime), listener) as address,
+            httpx.Client(base_url=address, timeout=120, trust_env=False) as http,
+        ):
+            fleet = DemoFleet(runtime, clock, http, key, days)
+            fleet.enrol(histories, tariffs)
+            yield fleet

@@ -1,0 +1,108 @@
+"""The distributed mode: the stages and jobs as Celery tasks, with Redis carrying the prompts."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from celery import Celery, signals
+from kombu.exceptions import OperationalError as BrokerError
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+from redis import Redis, RedisError
+from sqlalchemy.exc import InterfaceError, OperationalError
+
+from sunherd.cycle import STAGES, run_stage, sweep
+from sunherd.jobs import JOBS, SLOW_QUEUE, run_job
+from sunherd_core.runtime import Runtime
+from sunherd_core.storage.cycles import Ticket
+from sunherd_core.timeline import HOUR, MINUTE
+
+log = logging.getLogger(__name__)
+
+QUEUES = tuple(dict.fromkeys(each.queue for each in (*STAGES.values(), *JOBS.values())))
+STAGE_LIMIT_SECONDS = 10 * MINUTE
+_COURTESY = {"forecast": 10, "optimiser": 10, "ingestion": 10, SLOW_QUEUE: 19}
+"""Niceness: on a shared machine, devices' requests and dispatch come first."""
+
+
+def task_app(runtime: Runtime) -> Celery:
+    app = Celery("sunherd", broker=runtime.settings.redis_url.get_secret_value())
+
+    def send(ticket: Ticket) -> None:
+        try:
+            app.send_task("sunherd.stage", ticket, queue=STAGES[ticket.stage].queue, expires=HOUR, retry=False)
+        except BrokerError as error:
+            log.warning("Redis is out of reach, and the sweeper will try again: %s", error)
+
+    def stage_task(stage: str, cycle: int, first: int) -> None:
+        run_stage(runtime, Ticket(stage, cycle, first), send)
+
+    def sweep_task() -> None:
+        try:
+            sweep(runtime, send)
+        except (OperationalError, InterfaceError) as error:
+            log.warning("The database is out of reach: %s", error.orig)
+
+    def job_task(name: str) -> None:
+        run_job(runtime, name)
+
+    app.task(stage_task, name="sunherd.stage", shared=False, time_limit=STAGE_LIMIT_SECONDS)
+    app.task(sweep_task, name="sunherd.sweep", shared=False, time_limit=MINUTE)
+    app.task(job_task, name="sunherd.job", shared=False, time_limit=2 * HOUR)
+    schedule = {name: _entry("sunherd.job", [name], job.queue, job.every_seconds) for name, job in JOBS.items()}
+    app.conf.update(
+        beat_schedule=schedule | {"sweep": _entry("sunherd.sweep", [], "dispatch", runtime.settings.sweep_seconds)},
+        # Messages are acknowledged at once: recovery is the sweeper's, and a poisonous block cannot loop.
+        task_acks_late=False,
+        task_ignore_result=True,
+        task_serializer="json",
+        accept_content=["json"],
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_channel_error_retry=True,
+        broker_transport_options={"socket_connect_timeout": 5, "socket_keepalive": True, "max_retries": 1},
+    )
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # A listener tells Celery to leave logging alone.
+    return app
+
+
+def _entry(task: str, arguments: list[str], queue: str, seconds: float) -> dict[str, Any]:
+    """Due as soon as beat starts. A prompt that has waited a whole period is dropped, as another is on its way."""
+    long_ago, options = datetime.fromtimestamp(0, UTC), {"queue": queue, "expires": max(seconds, MINUTE)}
+    return {"task": task, "args": arguments, "schedule": seconds, "options": options, "last_run_at": long_ago}
+
+
+def run_worker(runtime: Runtime, queues: Sequence[str], processes: int) -> None:
+    """On SIGTERM it finishes the tasks in hand, and takes no more."""
+    os.nice(min(_COURTESY.get(queue, 0) for queue in queues))
+    runtime.engine.dispose()  # No connection may be shared with a forked child.
+    name = f"{'-'.join(queues)}-{os.getpid()}@%h"
+    lean = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
+    worker = task_app(runtime).Worker(queues=list(queues), concurrency=processes, hostname=name, **lean)
+    worker.start()
+
+
+def run_beat(runtime: Runtime) -> None:
+    """Its schedule is only in memory: what is due is known from the database."""
+    task_app(runtime).Beat(scheduler="celery.beat:Scheduler", quiet=True, redirect_stdouts=False).run()
+
+
+class QueueDepths(Collector):
+    def __init__(self, redis_url: str) -> None:
+        self._redis = Redis.from_url(redis_url, socket_timeout=2, socket_connect_timeout=2)
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        depths = GaugeMetricFamily("sunherd_queue_depth", "Messages waiting in Redis", labels=["queue"])
+        try:
+            for queue in QUEUES:
+                depths.add_metric([queue], float(self._redis.llen(queue)))  # type: ignore[arg-type]
+        except RedisError:
+            depths.samples.clear()
+        yield depths
+        yield GaugeMetricFamily("sunherd_redis_up", "Whether Redis answers", value=bool(depths.samples))

@@ -1,0 +1,42 @@
+"""The periodic work beside the cycle. Each job looks for itself whether anything is due, so any may be repeated."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sunherd_core.logs import log_context
+from sunherd_core.metrics import TASK_FAILURES, TASK_SECONDS
+from sunherd_core.runtime import Runtime
+from sunherd_core.storage.retention import expire
+from sunherd_core.timeline import HOUR, MINUTE
+from sunherd_forecast.gfs.refresh import refresh_weather
+from sunherd_forecast.training import train_if_due
+from sunherd_ingestion.prices.feeds import refresh_prices
+
+log = logging.getLogger(__name__)
+
+SLOW_QUEUE = "training"
+"""For whatever takes minutes, so that it never stands before a stage."""
+
+
+class Job(NamedTuple):
+    queue: str
+    every_seconds: int
+    work: Callable[[Runtime], None]
+
+
+JOBS = {
+    "prices": Job("ingestion", 5 * MINUTE, refresh_prices),
+    "retention": Job(SLOW_QUEUE, HOUR, expire),
+    "weather": Job(SLOW_QUEUE, 10 * MINUTE, refresh_weather),
+    "training": Job(SLOW_QUEUE, 5 * MINUTE, train_if_due),
+}
+
+
+def run_job(runtime: Runtime, name: str) -> None:
+    with log_context(job=name), TASK_SECONDS.labels(name).time():
+        try:
+            JOBS[name].work(runtime)
+        except Exception:
+            TASK_FAILURES.labels(name).inc()
+            log.exception("The job failed, and will run again when it is next due")
