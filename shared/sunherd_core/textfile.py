@@ -77,7 +77,8 @@ def read_json_values(path: Path, limit_mb: int) -> list[tuple[int, Any]]:
     """Each JSON value in the file, with the line on which it starts."""
     text = read_text(path, limit_mb)
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
-    values, position, line = [], 0, 1
+    values: list[tuple[int, Any]] = []
+    position, line = 0, 1
     while True:
         while position < len(text) and text[position].isspace():
             line += text[position] == "\n"

@@ -72,7 +72,7 @@ def _read(connection: Connection, now: int) -> Iterator[GaugeMetricFamily]:
     counts = {stage: count for stage, count in connection.execute(waiting).all() if stage in STAGES}
     yield _gauge("blocks_waiting", "Blocks of the running cycle", ["stage"], dict.fromkeys(STAGES, 0) | counts)
 
-    errors = {}
+    errors: dict[tuple[str, str], float | None] = {}
     if sums := [unpack(each) for each in connection.scalars(select(accuracy.c.sums).limit(_ACCURACY_SAMPLE))]:
         for quantity, scores in zip(QUANTITIES, map(Accuracy.from_sums, np.sum(sums, axis=(0, 2))), strict=True):
             errors |= {(quantity, "sunherd"): scores.nmae, (quantity, "persistence"): scores.persistence_nmae}

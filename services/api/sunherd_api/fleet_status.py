@@ -4,9 +4,10 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, Row, case, func, select
+from sqlalchemy import Connection, case, func, select
 
 from sunherd_api.paging import moment
+from sunherd_core.storage.database import Record
 from sunherd_core.storage.outlooks import AutomaticReason, Basis
 from sunherd_core.storage.tables import cycles, forecasts, ledger, models, schedules, sites, weather_runs
 from sunherd_core.timeline import DAY
@@ -54,7 +55,7 @@ def _counts(connection: Connection, label: Any, source: Any, *conditions: Any) -
     }
 
 
-def last_whole_cycle(connection: Connection) -> Row[Any] | None:
+def last_whole_cycle(connection: Connection) -> Record | None:
     whole = select(cycles).where(cycles.c.state == "done", cycles.c.kind != "replan")
     return connection.execute(whole.order_by(cycles.c.id.desc()).limit(1)).first()
 

@@ -6,11 +6,12 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import Query
 from pydantic import BaseModel, Field
-from sqlalchemy import Column, Connection, Row, Select
+from sqlalchemy import Column, Connection, Select
 
 from sunherd_api.calls import MAX_ID
 from sunherd_core.errors import InputError
 from sunherd_core.spec import NAME_PATTERN, Instant
+from sunherd_core.storage.database import Record
 from sunherd_core.timeline import Timeline, floor_to, to_datetime, to_iso, to_seconds
 
 _Item = TypeVar("_Item")
@@ -32,7 +33,7 @@ def page_of(
     key: Column[Any],
     after: object,
     limit: int,
-    item: Callable[[Row[Any]], _Item],
+    item: Callable[[Record], _Item],
     newest_first: bool = False,
 ) -> Page[_Item]:
     if after is not None:

@@ -21,7 +21,7 @@ from sunherd_core.timeline import HOUR, MINUTE
 
 log = logging.getLogger(__name__)
 
-QUEUES = tuple(dict.fromkeys(each.queue for each in (*STAGES.values(), *JOBS.values())))
+QUEUES = tuple(dict.fromkeys([*(stage.queue for stage in STAGES.values()), SLOW_QUEUE]))
 STAGE_LIMIT_SECONDS = 10 * MINUTE
 _COURTESY = {"forecast": 10, "optimiser": 10, "ingestion": 10, SLOW_QUEUE: 19}
 """Niceness: on a shared machine, devices' requests and dispatch come first."""
@@ -101,7 +101,7 @@ class QueueDepths(Collector):
         depths = GaugeMetricFamily("sunherd_queue_depth", "Messages waiting in Redis", labels=["queue"])
         try:
             for queue in QUEUES:
-                depths.add_metric([queue], float(self._redis.llen(queue)))  # type: ignore[arg-type]
+                depths.add_metric([queue], float(self._redis.llen(queue)))
         except RedisError:
             depths.samples.clear()
         yield depths

@@ -1,11 +1,12 @@
 """A schedule's way to its device, and the state of each command that follows from it."""
 
-from typing import Any, Literal
+from typing import Literal
 
-from sqlalchemy import Connection, Row, bindparam, select
+from sqlalchemy import Connection, bindparam, select
 
 from sunherd_core.errors import ConflictError, NotFoundError
 from sunherd_core.metrics import ACKNOWLEDGEMENTS
+from sunherd_core.storage.database import Record
 from sunherd_core.storage.tables import schedules
 from sunherd_dispatch.commands import Order
 from sunherd_dispatch.schedules import CURRENT
@@ -16,7 +17,7 @@ _CURRENT_OF_SITE = select(schedules).where(schedules.c.site == bindparam("number
 _DELIVERED = schedules.update().where(schedules.c.id == bindparam("number")).values(delivered_at=bindparam("now"))
 
 
-def current_schedule(connection: Connection, site: int) -> Row[Any] | None:
+def current_schedule(connection: Connection, site: int) -> Record | None:
     return connection.execute(_CURRENT_OF_SITE, {"number": site}).first()
 
 
@@ -38,7 +39,7 @@ def acknowledge(connection: Connection, site: int, schedule_id: int, refusal: st
         ACKNOWLEDGEMENTS.labels("accepted" if refusal is None else "refused").inc()
 
 
-def state_of(order: Order, schedule: Row[Any], now: int) -> CommandState:
+def state_of(order: Order, schedule: Record, now: int) -> CommandState:
     if schedule.refusal is not None:
         return "refused"
     if schedule.superseded_at is not None and schedule.superseded_at < order.end:

@@ -2,11 +2,11 @@
 
 import json
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from sunherd_core.arrays import Floats
 from sunherd_core.band import automatic_bands
@@ -15,7 +15,7 @@ from sunherd_core.runtime import Block, contained
 from sunherd_core.settings import Settings
 from sunherd_core.site import Site
 from sunherd_core.storage import tables
-from sunherd_core.storage.database import replace_all, write_rows
+from sunherd_core.storage.database import Record, replace_all, write_rows
 from sunherd_core.storage.fleet import PriceBook, lock_site, sites_between
 from sunherd_core.storage.outlooks import AutomaticReason, Plan, plans_between
 from sunherd_core.storage.series import BATTERY, FLAGS, HOURS, INTERVALS, LOAD, PV, SOC
@@ -105,9 +105,16 @@ def _enter(
     return books, entries
 
 
-def _verdict(books: Books, state: Row[Any], last_day: Floats, now: int, settings: Settings) -> AutomaticReason | None:
+def _verdict(books: Books, state: Record, last_day: Floats, now: int, settings: Settings) -> AutomaticReason | None:
     if now - state.soc_at >= settings.stale_minutes * MINUTE:
         return "stale_data"
     if doubtful_hours(last_day[:, LOAD], last_day[:, PV], last_day[:, FLAGS])[-1]:
         return "doubtful_data"
     return "losing_money" if books.evidence.stopped else None
+
+
+def extra_stored_kwh(connection: Connection, site: int) -> float:
+    if not (state := connection.scalar(select(tables.books.c.state).where(tables.books.c.site == site))):
+        return 0.0
+    books = _BOOKS.validate_json(state)
+    return books.real.soc_kwh - books.automatic.soc_kwh

@@ -143,7 +143,7 @@ def _weather_rows(
         relative = [driver[targets] - usual[:, col.DRIVER], driver[targets] - driver[anchors - 24 * per_hour]]
     absolute = [values[targets] for values in pooled_features(columns, quantity, per_hour)]
     needed = [driver] if (GHI if quantity == "pv" else TEMPERATURE) in columns else list(columns.values())
-    has_weather = ~np.isnan([values[targets] for values in needed]).all(axis=0)
+    has_weather = np.isfinite([values[targets] for values in needed]).sum(axis=0) > 0
     return np.array(relative + absolute, dtype=np.float32).T, has_weather
 
 

@@ -60,7 +60,7 @@ class PerSite:
             name: x for name, x in weather.items() if not any(np.isnan(x[rows]).all() for rows in (known, wanted))
         }
         features = np.column_stack([*calendar.values(), *weather.values()])
-        complete = ~np.isnan(features).any(axis=1)
+        complete = ~np.isnan(features.sum(axis=1))
         used_weather = complete[wanted] & (bool(weather) and complete[known].sum() >= 3 * per_day)
         power_kw = np.full((len(wanted), len(self.levels)), 0 if runs[-1] >= per_day else np.nan, dtype=np.float32)
         if used_weather.any():

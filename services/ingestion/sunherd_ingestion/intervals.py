@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from sunherd_core.arrays import Floats
 from sunherd_core.runtime import Block, contained
 from sunherd_core.settings import Settings
 from sunherd_core.site import Site
-from sunherd_core.storage.database import write_rows
+from sunherd_core.storage.database import Record, write_rows
 from sunherd_core.storage.fleet import lock_site, sites_between
 from sunherd_core.storage.series import COVERED, FLAGS, HOURS, INTERVALS, LOAD, PV, SOC, Quality
 from sunherd_core.storage.tables import latest, readings
@@ -45,14 +45,14 @@ def roll_up(connection: Connection, settings: Settings, first: int, last: int) -
     write_rows(connection, latest, latest.c.keys(), sorted(rolled), _ROLLED)
 
 
-def _end_of(mark: Row[Any]) -> int:
+def _end_of(mark: Record) -> int:
     """A late reading changes the span that follows it too."""
     return min(mark.unrolled_to + COUNTER_REACH, mark.at)
 
 
-def _batches(marks: Sequence[Row[Any]]) -> Iterator[tuple[Timeline, list[Row[Any]]]]:
+def _batches(marks: Sequence[Record]) -> Iterator[tuple[Timeline, list[Record]]]:
     """Sites whose new readings lie in the same chunks, few enough at a time that a backfill fits in memory."""
-    alike: dict[Timeline, list[Row[Any]]] = {}
+    alike: dict[Timeline, list[Record]] = {}
     for mark in marks:
         alike.setdefault(INTERVALS.around(mark.unrolled_from, _end_of(mark)), []).append(mark)
     for timeline, group in alike.items():
@@ -61,7 +61,7 @@ def _batches(marks: Sequence[Row[Any]]) -> Iterator[tuple[Timeline, list[Row[Any
 
 
 def _roll_batch(
-    connection: Connection, sites: Mapping[int, Site], timeline: Timeline, marks: Sequence[Row[Any]]
+    connection: Connection, sites: Mapping[int, Site], timeline: Timeline, marks: Sequence[Record]
 ) -> list[tuple[Any, ...]]:
     numbers, rolled = [mark.site for mark in marks], []
     raw = _read_raw(connection, marks)
@@ -80,7 +80,7 @@ def _roll_batch(
     return rolled
 
 
-def _read_raw(connection: Connection, marks: Sequence[Row[Any]]) -> Floats:
+def _read_raw(connection: Connection, marks: Sequence[Record]) -> Floats:
     """A row for each column of the table, by site and time."""
     since = min(mark.unrolled_from - mark.context for mark in marks)
     query = select(readings).where(
@@ -96,10 +96,10 @@ def _read_raw(connection: Connection, marks: Sequence[Row[Any]]) -> Floats:
 
 
 def _merge(
-    site: Site, mark: Row[Any], raw: Floats, timeline: Timeline, intervals: Floats
+    site: Site, mark: Record, raw: Floats, timeline: Timeline, intervals: Floats
 ) -> tuple[int | None, float | None]:
     """Update `intervals`, and return the time and value of the newest believable state of charge."""
-    columns = {name: x for name, x, empty in zip(_COLUMNS, raw, np.isnan(raw).all(axis=1), strict=True) if not empty}
+    columns = {_COLUMNS[index]: raw[index] for index in np.flatnonzero(~np.isnan(raw).all(axis=1))}
     at, battery = columns["at"], site.battery
     soc_kwh, soc_pct = raw[_COLUMNS.index("soc_kwh")], raw[_COLUMNS.index("soc_pct")]
     soc_kwh = np.where(np.isnan(soc_kwh), soc_pct / 100 * battery.capacity_kwh, soc_kwh)

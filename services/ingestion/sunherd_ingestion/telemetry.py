@@ -86,7 +86,8 @@ def ingest(
     present = {name for reading in valid.values() for name in reading}
     names = [name for name in MEASURED if name in present or (name == "load_kw" and "grid_kw" in present)]
 
-    rows, spans = [], {}
+    rows = []
+    spans: dict[int, tuple[int, int, int]] = {}
     for index, reading in valid.items():
         site, at = reading.get("site", device[0] if device else None), _seconds(reading["at"])
         if "grid_kw" in reading:

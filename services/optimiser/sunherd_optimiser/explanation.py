@@ -69,7 +69,7 @@ def _action(plan: Plan, calendar: Calendar, step: int) -> str | None:
     if band.export_limit_kw == 0 and expected[EXPORT_PRICE] < 0:
         return f"exporting nothing, because the export price is {sell}"
     if band.store_to_kwh is not None and exporting:
-        return f"exporting solar above {band.store_to_kwh:.1f} kWh stored, because {sell} is more than storing it would gain"
+        return f"storing only {band.store_to_kwh:.1f} kWh of solar, because the rest is worth more exported at {sell}"
     return None
 
 

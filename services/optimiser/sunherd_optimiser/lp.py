@@ -147,10 +147,8 @@ def _choose_directions(problem: Problem, shape: _Shape, values: Floats, seconds:
     programme.load(*_numbers(problem, tight=True))
     # Forbidden in one step, the trick moves to the next that pays, so those are closed at once.
     wanted = _both_ways(values)
-    wanted |= wanted.any(axis=1, keepdims=True) & [
-        problem.import_price < 0,
-        problem.export_price > problem.import_price,
-    ]
+    pays = np.array([problem.import_price < 0, problem.export_price > problem.import_price])
+    wanted |= wanted.any(axis=1, keepdims=True) & pays
     decided, optimal = np.zeros_like(wanted), False
     while (wanted & ~decided).any() and time.monotonic() < deadline:
         for pair, step in np.argwhere(wanted & ~decided).tolist():

@@ -42,7 +42,7 @@ def _set_edges(
         could_store_more = battery_kw[t] > lowest + _SOME and stored < limits.capacity_kwh - _SOME
 
         reserve = stored
-        if not importing or battery_kw[t] > highest - _SOME:
+        if import_price[t] >= 0 and (not importing or battery_kw[t] > highest - _SOME):
             needed = drawn = 0.0
             for later in range(t + 1, len(bands)):
                 price = export_price[later] if grid_kw[later] < -_SOME else import_price[later]

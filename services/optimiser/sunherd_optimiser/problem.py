@@ -53,7 +53,7 @@ def fair_leftover_value(limits: Limits, import_price: Floats, export_price: Floa
     so that it is not hoarded."""
     cheap = np.sort(import_price)[(len(import_price) - 1) // 4]
     serving = (cheap - limits.wear_cost) * limits.discharge_efficiency
-    selling = max(np.median(export_price), 0.0) / limits.charge_efficiency
+    selling = max(float(np.median(export_price)), 0.0) / limits.charge_efficiency
     return max(min((selling + serving) / 2, serving * 0.999), 0.0)
 
 

@@ -4,10 +4,9 @@ import json
 import time
 import zlib
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from sunherd_core.arrays import Floats
 from sunherd_core.band import as_table, is_automatic
@@ -17,6 +16,7 @@ from sunherd_core.quantiles import at_level
 from sunherd_core.runtime import Block, contained
 from sunherd_core.settings import Settings
 from sunherd_core.site import Site
+from sunherd_core.storage.database import Record
 from sunherd_core.storage.fleet import PriceBook, site_numbers, sites_between
 from sunherd_core.storage.outlooks import (
     END_KWH,
@@ -46,7 +46,7 @@ KEPT_HOURS = 2
 class _Standing:
     """What the other services know of a site."""
 
-    state: Row[Any] | None
+    state: Record | None
     forecast: Forecast | None
     plan: Plan | None
 
@@ -113,7 +113,7 @@ class _Planner:
         past = Timeline.covering(block.hour - KEPT_HOURS * HOUR, start, ahead.step)
         earlier = resample(old.numbers if old else NO_STEPS, old.timeline if old else Timeline(0, HOUR, 0), past)
         numbers = np.vstack([earlier, _with_expectations(decision, standing.forecast, prices, skipped)])
-        reason = state.hold or ("nothing_to_gain" if _offers_nothing(decision) else None)
+        reason: AutomaticReason | None = state.hold or ("nothing_to_gain" if _offers_nothing(decision) else None)
         timeline = Timeline(past.start, past.step, len(numbers))
         return Plan(number, block.cycle, block.now, timeline, inputs, decision.planner, reason, numbers)
 

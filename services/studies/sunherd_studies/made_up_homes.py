@@ -10,8 +10,8 @@ from sunherd_core.history import History
 from sunherd_core.timeline import DAY, HOUR, Timeline
 from sunherd_forecast.sun import sun_over
 
-START = 1777557600
-"""Midnight in Sydney as May 2026 begins."""
+START = 1777633200
+"""21:00 in Sydney on 1 May 2026. Whole days from then end after the peak, with little paid for and still stored."""
 _SPARE_DAYS = 32
 _CITIES = (
     ("Australia/Sydney", "AU-NSW", -33.9, 151.0),

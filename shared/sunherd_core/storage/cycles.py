@@ -6,9 +6,9 @@ Messages only prompt a worker to look at these rows, so a message may be lost, l
 import json
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import Connection, Row, exists, func, select, tuple_
+from sqlalchemy import Connection, exists, func, select, tuple_
 
-from sunherd_core.storage.database import lock, write_rows
+from sunherd_core.storage.database import Record, lock, write_rows
 from sunherd_core.storage.tables import blocks, cycles, sites
 
 Kind = Literal["hourly", "manual", "replan"]
@@ -48,13 +48,13 @@ def _at(ticket: Ticket) -> Any:
     return (blocks.c.cycle == ticket.cycle) & (blocks.c.first == ticket.first) & (blocks.c.stage == ticket.stage)
 
 
-def claim(connection: Connection, ticket: Ticket) -> Row[Any] | None:
+def claim(connection: Connection, ticket: Ticket) -> Record | None:
     """The block's row, locked until the transaction ends, unless the stage is done or in another worker's hands."""
     query = select(blocks, cycles.c.kind).join(cycles).where(_at(ticket), cycles.c.state == "running")
     return connection.execute(query.with_for_update(of=blocks, skip_locked=True)).first()
 
 
-def advance(connection: Connection, ticket: Ticket, row: Row[Any], seconds: float, sent_at: float) -> Ticket | None:
+def advance(connection: Connection, ticket: Ticket, row: Record, seconds: float, sent_at: float) -> Ticket | None:
     """The ticket for the next stage, if there is one."""
     stages = (*(REPLAN_STAGES if row.kind == "replan" else STAGES), DONE)
     following = stages[stages.index(ticket.stage) + 1]

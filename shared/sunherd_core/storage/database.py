@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Dialect, Engine, Table, create_engine, event, make_url
+from sqlalchemy import Connection, Dialect, Engine, Row, Table, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
 
 from sunherd_core.errors import InputError
 
+Record = Row[*tuple[Any, ...]]
 KEEP = "DO NOTHING"
 _POOL = 10
 

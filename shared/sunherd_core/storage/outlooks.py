@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, func, select
 
 from sunherd_core.arrays import Floats, Records
 from sunherd_core.band import BAND_FIELDS, automatic_bands, from_table
 from sunherd_core.quantiles import HORIZON_HOURS, LEVELS, Quantiles
 from sunherd_core.site import PlannerName
-from sunherd_core.storage.database import replace_all, write_rows
+from sunherd_core.storage.database import Record, replace_all, write_rows
 from sunherd_core.storage.tables import forecasts, plans
 from sunherd_core.timeline import Timeline, resample
 
@@ -41,7 +41,7 @@ class Forecast(NamedTuple):
     quantiles: Quantiles
 
     @classmethod
-    def from_row(cls, row: Row[Any]) -> "Forecast":
+    def from_row(cls, row: Record) -> "Forecast":
         numbers = np.frombuffer(row.numbers, "<f2").reshape(2, HORIZON_HOURS, len(LEVELS)).astype(np.float32)
         return cls(row.site, row.issued, row.basis, row.weather_hours, row.model, Quantiles(*numbers))
 
@@ -78,7 +78,7 @@ class Plan:
     numbers: Floats
 
     @classmethod
-    def from_row(cls, row: Row[Any]) -> "Plan":
+    def from_row(cls, row: Record) -> "Plan":
         numbers = np.frombuffer(row.numbers, "<f8", len(row.numbers) // 8 // _PLAN_COLUMNS * _PLAN_COLUMNS)
         timeline = Timeline(row.start, row.step, len(numbers) // _PLAN_COLUMNS)
         described = row.inputs, row.planner, row.automatic_reason

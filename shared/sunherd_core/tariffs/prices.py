@@ -29,9 +29,8 @@ class Threshold:
     """For a demand charge, steps with the same number are averaged."""
 
     def __getitem__(self, steps: slice | Mask) -> "Threshold":
-        return Threshold(
-            self.key, self.level, *(x[steps] for x in (self.price, self.share, self.period, self.interval))
-        )
+        parts = self.price[steps], self.share[steps], self.period[steps], self.interval[steps]
+        return Threshold(self.key, self.level, *parts)
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ def prices_on(
         export_price,
         layout.by_step(export_limit).min(axis=1),
         layout.mean(supply),
-        layout.by_step(layout.estimated).any(axis=1),
+        layout.mean(layout.estimated) > 0,
         timeline.step_hours,
         import_steps,
         export_steps,

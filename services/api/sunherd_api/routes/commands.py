@@ -1,11 +1,10 @@
 """What a site has been told to do, and the operator's override."""
 
 from datetime import datetime
-from typing import Any
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
-from sqlalchemy import Row, select
+from sqlalchemy import select
 
 from sunherd_api.calls import Operator, PathName, Viewer
 from sunherd_api.paging import AfterNumber, Limit, Page, moment, page_of
@@ -13,6 +12,7 @@ from sunherd_core.band import Band, Command
 from sunherd_core.errors import ConflictError, InputError, NotFoundError
 from sunherd_core.site import Site
 from sunherd_core.spec import Instant, Spec, Text
+from sunherd_core.storage.database import Record
 from sunherd_core.storage.fleet import get_site, number_of
 from sunherd_core.storage.outlooks import AutomaticReason
 from sunherd_core.storage.tables import directives, schedules
@@ -51,7 +51,7 @@ class Override(Spec):
 def list_commands(call: Viewer, site: PathName, after: AfterNumber = None, limit: Limit = 100) -> Page[ScheduleRecord]:
     """The site's schedules, newest first."""
 
-    def described(row: Row[Any]) -> ScheduleRecord:
+    def described(row: Record) -> ScheduleRecord:
         commands = [
             CommandStatus(**dict(order.as_command()), state=state_of(order, row, call.now))
             for order in parse_orders(row.commands)

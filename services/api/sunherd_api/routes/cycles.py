@@ -4,16 +4,16 @@ import json
 import time
 from collections import Counter
 from datetime import datetime
-from typing import Any
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
-from sqlalchemy import Row, select
+from sqlalchemy import select
 
 from sunherd_api.calls import Operator, PathNumber, Viewer
 from sunherd_api.paging import AfterNumber, Limit, Page, page_of
 from sunherd_core.errors import ConflictError, NotFoundError
 from sunherd_core.storage.cycles import Kind, State, begin
+from sunherd_core.storage.database import Record
 from sunherd_core.storage.tables import blocks, cycles
 from sunherd_core.timeline import to_datetime
 
@@ -34,7 +34,7 @@ class CycleDetail(Cycle):
     errors: list[str]
 
 
-def _cycle(row: Row[Any]) -> Cycle:
+def _cycle(row: Record) -> Cycle:
     seconds = None if row.finished_at is None else round(row.finished_at - row.started_at, 3)
     return Cycle(id=row.id, kind=row.kind, at=to_datetime(row.at), state=row.state, seconds=seconds)
 

@@ -1,15 +1,15 @@
 """Administration: keys, and the audit log."""
 
 from datetime import datetime
-from typing import Any
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
-from sqlalchemy import Row, select
+from sqlalchemy import select
 
 from sunherd_api.calls import Admin, PathNumber
 from sunherd_api.paging import AfterNumber, Limit, Page, moment, page_of
 from sunherd_core.storage.access import NewKey, Role, create_key, revoke_key
+from sunherd_core.storage.database import Record
 from sunherd_core.storage.tables import audit, keys
 from sunherd_core.timeline import to_datetime
 
@@ -37,7 +37,7 @@ class AuditEntry(BaseModel):
     detail: str
 
 
-def _key(row: Row[Any]) -> Key:
+def _key(row: Record) -> Key:
     return Key(
         id=row.id,
         name=row.name,
@@ -47,7 +47,7 @@ def _key(row: Row[Any]) -> Key:
     )
 
 
-def _entry(row: Row[Any]) -> AuditEntry:
+def _entry(row: Record) -> AuditEntry:
     return AuditEntry.model_validate({**row._mapping, "at": to_datetime(row.at)})
 
 

@@ -5,13 +5,15 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
-from sqlalchemy import Row, func, select
+from sqlalchemy import func, select
 
 from sunherd_api.calls import PathName, Viewer
 from sunherd_api.paging import Limit, Page, page_of
+from sunherd_core.storage.database import Record
 from sunherd_core.storage.fleet import get_site, get_tariff
 from sunherd_core.storage.tables import ledger
 from sunherd_core.timeline import DAY, to_datetime
+from sunherd_dispatch.ledger import extra_stored_kwh
 
 router = APIRouter()
 
@@ -32,6 +34,7 @@ class LedgerDay(Bills):
 class Ledger(Page[LedgerDay]):
     currency: str
     total: Bills = Field(description="Of all days, on this page or not")
+    extra_stored_kwh: float = Field(description="What the battery holds beyond its shadow: paid for, but not yet used")
 
 
 def _bills(hours: float, bill: float, automatic_bill: float) -> dict[str, Any]:
@@ -39,7 +42,7 @@ def _bills(hours: float, bill: float, automatic_bill: float) -> dict[str, Any]:
     return {name: round(figure, 4) + 0.0 for name, figure in zip(Bills.model_fields, figures, strict=True)}
 
 
-def _day(row: Row[Any]) -> LedgerDay:
+def _day(row: Record) -> LedgerDay:
     return LedgerDay(date=to_datetime(row.day * DAY).date(), **_bills(row.hours, row.bill, row.automatic_bill))
 
 
@@ -60,5 +63,6 @@ def show_ledger(
             items=page.items,
             next=page.items[-1].date.isoformat() if page.next else None,
             currency=get_tariff(connection, stored.tariff).currency,
+            extra_stored_kwh=round(extra_stored_kwh(connection, number), 4),
             total=Bills(**_bills(*connection.execute(sums.where(own)).one())),
         )

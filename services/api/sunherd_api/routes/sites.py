@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Query
 from pydantic import BaseModel, Field
-from sqlalchemy import Row, Select, select
+from sqlalchemy import Select, select
 
 from sunherd_api.calls import Admin, Call, Operator, PathName, Viewer
 from sunherd_api.fleet_status import WITH_SCHEDULE, Mode, automatic_reason
@@ -15,6 +15,7 @@ from sunherd_core.site import Site
 from sunherd_core.spec import NAME_PATTERN
 from sunherd_core.storage import fleet
 from sunherd_core.storage.access import renew_token
+from sunherd_core.storage.database import Record
 from sunherd_core.storage.outlooks import AutomaticReason
 from sunherd_core.storage.series import FLAGS, HOURS, LOAD, PV
 from sunherd_core.storage.tables import latest, sites
@@ -48,7 +49,7 @@ def _states(call: Call) -> Select[Any]:
     return query.select_from(WITH_SCHEDULE.outerjoin(latest, latest.c.site == sites.c.id))
 
 
-def _state(row: Row[Any]) -> SiteState:
+def _state(row: Record) -> SiteState:
     return SiteState(
         site=Site.model_validate_json(row.spec),
         mode="automatic" if row.reason else "planned",

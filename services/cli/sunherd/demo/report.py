@@ -17,6 +17,8 @@ def print_savings(homes: Sequence[Mapping[str, Any]], days: int, replayed: bool)
         ["Tariff", "Homes", "Automatic", "Sunherd", "Saving"],
         [*(row(name, [home for home in homes if home["tariff"] == name]) for name in tariffs), row("All", homes)],
     )
+    extra_kwh = sum(home["extra_stored_kwh"] for home in homes)
+    print(f"Stored energy at the end, against automatic: {extra_kwh:+.1f} kWh. The bills give no credit for it.")
     if replayed:
         print("Load and solar are replayed from your file. The batteries and inverters are simulated.")
     else:

@@ -114,13 +114,15 @@ class DemoFleet:
         self._cycle(hours.stop)
 
     def savings(self) -> list[dict[str, Any]]:
+        ledgers = [(home.site, self._call("GET", f"/sites/{home.site.id}/ledger")) for home, _ in self._devices]
         return [
             {
-                "site": home.site.name,
-                "tariff": home.site.tariff,
-                **self._call("GET", f"/sites/{home.site.id}/ledger")["total"],
+                "site": site.name,
+                "tariff": site.tariff,
+                **ledger["total"],
+                "extra_stored_kwh": ledger["extra_stored_kwh"],
             }
-            for home, _ in self._devices
+            for site, ledger in ledgers
         ]
 
     def run_on(self) -> None:

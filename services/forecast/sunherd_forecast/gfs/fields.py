@@ -16,7 +16,7 @@ class Field(NamedTuple):
     category: int
     numbers: tuple[int, ...]
     surfaces: tuple[int, ...]
-    height: int | None
+    height: int
     possible: tuple[float, float]
     scale: float = 1.0
     offset: float = 0.0
@@ -28,13 +28,13 @@ class Field(NamedTuple):
 
 
 FIELDS = (
-    Field(GHI, "DSWRF", "surface", 4, (192, 7), (1,), None, (-30, 1500)),
+    Field(GHI, "DSWRF", "surface", 4, (192, 7), (1,), 0, (-30, 1500)),
     Field(TEMPERATURE, "TMP", "2 m above ground", 0, (0,), (103,), 2, (-95, 65), offset=-273.15),
     Field(HUMIDITY, "RH", "2 m above ground", 1, (1,), (103,), 2, (-1, 105)),
-    Field(PRESSURE, "PRES", "surface", 3, (0,), (1,), None, (300, 1100), scale=0.01),
+    Field(PRESSURE, "PRES", "surface", 3, (0,), (1,), 0, (300, 1100), scale=0.01),
     Field(WIND_U, "UGRD", "10 m above ground", 2, (2,), (103,), 10, (-130, 130)),
     Field(WIND_V, "VGRD", "10 m above ground", 2, (3,), (103,), 10, (-130, 130)),
-    Field(CLOUD, "TCDC", "entire atmosphere", 6, (1,), (10, 200), None, (-1, 101)),
+    Field(CLOUD, "TCDC", "entire atmosphere", 6, (1,), (10, 200), 0, (-1, 101)),
 )
 WINDOW_HOURS = 6
 

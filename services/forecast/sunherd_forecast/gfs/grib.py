@@ -1,5 +1,6 @@
 """Reads GRIB2 with cfgrib and xarray, believing nothing that it has not checked."""
 
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,15 @@ from sunherd_forecast.gfs.grid import coordinates
 def read_step(path: Path, run: int, hour: int, cells: Ints) -> Floats:
     """One forecast hour, by cell and field."""
     values = np.full((len(cells), len(FIELDS)), np.nan, dtype=np.float32)
-    for field in fields_at(hour):
-        values[:, FIELDS.index(field)] = read_field(path, field, run, hour, cells)
+    with tempfile.TemporaryDirectory() as folder:  # For cfgrib's index, so that the file is scanned only once.
+        for field in fields_at(hour):
+            values[:, FIELDS.index(field)] = read_field(path, field, run, hour, cells, f"{folder}/{{short_hash}}")
     return values
 
 
-def read_field(path: Path, field: Field, run: int, hour: int, cells: Ints) -> Floats:
+def read_field(path: Path, field: Field, run: int, hour: int, cells: Ints, index: str = "") -> Floats:
     try:
-        with _open(path, field) as dataset:
+        with _open(path, field, index) as dataset:
             if len(dataset.data_vars) != 1:
                 raise WeatherError(f"holds {len(dataset.data_vars)} {field.variable} fields, not one")
             [grid] = dataset.data_vars.values()
@@ -36,7 +38,7 @@ def read_field(path: Path, field: Field, run: int, hour: int, cells: Ints) -> Fl
     return values
 
 
-def _open(path: Path, field: Field) -> xr.Dataset:
+def _open(path: Path, field: Field, index: str) -> xr.Dataset:
     """One field at a time: cfgrib silently drops those whose levels clash."""
     keys: dict[str, Any] = {
         "discipline": 0,
@@ -44,10 +46,15 @@ def _open(path: Path, field: Field) -> xr.Dataset:
         "parameterNumber": list(field.numbers),
         "typeOfFirstFixedSurface:int": list(field.surfaces),
         "stepType": "avg" if field.is_mean else "instant",
+        "level": field.height,
     }
-    if field.height is not None:
-        keys["level"] = field.height
-    options = {"filter_by_keys": keys, "indexpath": "", "errors": "raise", "read_keys": ["startStep"], "squeeze": False}
+    options = {
+        "filter_by_keys": keys,
+        "indexpath": index,
+        "errors": "raise",
+        "read_keys": ["startStep"],
+        "squeeze": False,
+    }
     return xr.open_dataset(path, engine="cfgrib", backend_kwargs=options, decode_timedelta=True)
 
 

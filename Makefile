@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+KERNELS := $(shell grep -rl --include='*.py' '@compiled' shared services)
+
+.PHONY: demo test lint format benchmarks constraints
+
+demo: .venv/product .venv/kernels
+	$(BIN)/sunherd demo $(ARGS)
+
+test: .venv/tools .venv/kernels
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/tools
+	$(BIN)/ruff check --fix --exit-zero .
+	$(BIN)/ruff format .
+
+benchmarks: .venv/tools .venv/kernels
+	for name in plan_speed savings forecast_skill forecast_scale cycle_scale http_load; do \
+		$(BIN)/python -m benchmarks.$$name || exit; done
+
+constraints: .venv/tools
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sunherd needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/tools: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[dev]'
+	touch $@ .venv/product
+
+# numba's cache misses a change in a function that another file's kernel inlines.
+.venv/kernels: $(KERNELS) | $(BIN)/python
+	find shared services -name '*.nb[ic]' -delete
+	touch $@
