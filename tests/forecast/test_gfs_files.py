@@ -99,7 +99,7 @@ def test_a_real_inventory_yields_only_the_needed_messages(reference, name, count
 
 def test_the_tucson_run_de_averages_as_worked_out(reference):
     with h5py.File(reference / "data/gfs/gfs_0p25.2019051500.tucson.nc") as run:
-        row, column = run["latitude"][:].tolist().index(32), run["longitude"][:].tolist().index(360 - 110.5)
+        row, column = run["latitude"][:].tolist().index(32), run["longitude"][:].tolist().index(-110.5)
         raw = run["dswrf"][:49, row, column]
     assert deaverage(raw)[12:18].tolist() == [20, 160, 390, 630, 790, 938]
     assert deaverage(raw).min() == 0

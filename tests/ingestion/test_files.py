@@ -73,8 +73,8 @@ def test_a_sites_file_may_leave_anything_but_the_site_empty(tmp_path):
 
 
 def test_sites_to_import_carry_their_battery_and_a_misspelt_limit_is_refused(tmp_path):
-    text = "site,timezone,tariff,capacity_kwh,max_charge_kw,max_discharge_kw,export_limit_kw,allow_grid_charging,step_minutes\n"
-    text += "a,UTC,bean-khan-1,13.5,5,5,1.5,no,30\n"
+    text = "site,timezone,tariff,capacity_kwh,max_charge_kw,max_discharge_kw,"
+    text += "export_limit_kw,allow_grid_charging,step_minutes\na,UTC,bean-khan-1,13.5,5,5,1.5,no,30\n"
     [site] = read_sites(written(tmp_path, text))
     assert (site.battery.capacity_kwh, site.grid.export_limit_kw, site.grid.allow_grid_charging) == (13.5, 1.5, False)
     with pytest.raises(InputError, match="has a column export_limit;"):

@@ -10,7 +10,7 @@ from sunherd_core.tariffs.billing import Tally
 from sunherd_core.tariffs.model import Tariff
 from sunherd_core.tariffs.prices import prices_on
 from sunherd_core.timeline import HOUR, Timeline
-from sunherd_optimiser.planner import LOOKAHEAD_HOURS, Expectation, decide
+from sunherd_optimiser.planner import Expectation, decide
 from tests.support.harness import BATTERY, MIDNIGHT
 
 
@@ -19,7 +19,7 @@ def decision(rates, load_at_noon=None, soc=0.0, planner="stochastic", tallies=No
     load_kw = np.zeros((24, len(LEVELS)))
     load_kw[12] = np.array(LEVELS) * 5 if load_at_noon is None else load_at_noon
     tariff = Tariff.parse({"name": "t", "import_rates": rates} | tariff)
-    prices = prices_on(tariff, Calendar(), Timeline(MIDNIGHT, HOUR, LOOKAHEAD_HOURS))
+    prices = prices_on(tariff, Calendar(), Timeline(MIDNIGHT, HOUR, 24))
     limits = Limits.of(Battery(**BATTERY | (battery or {})), Grid(**grid or {}))
     return decide(limits, soc, Expectation.of(Quantiles(load_kw, 0 * load_kw)), prices, tallies or {}, planner)
 

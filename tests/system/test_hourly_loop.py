@@ -81,20 +81,32 @@ def test_a_flat_tariff_offers_nothing(small_service):
     assert small_service.schedule()["automatic_reason"] == "nothing_to_gain"
 
 
-def test_a_losing_home_is_stopped_and_comes_back_when_its_plans_would_win(small_service):
-    """Its real battery returns a tenth of what it is given, which the settings do not say."""
-    home = small_service.add_home()
-    home.site = home.site.model_copy(
-        update={"battery": home.site.battery.model_copy(update={"charge_efficiency": 0.1})}
-    )
+def reasons_by_day(service, days):
     reasons = []
-    for _ in range(4):
-        small_service.run_hours(24)
-        small_service.cycle()
-        reasons.append(small_service.schedule()["automatic_reason"])
+    for _ in range(days):
+        service.cycle()
+        reasons.append(service.schedule()["automatic_reason"])
+        service.run_hours(24)
+    return reasons
+
+
+def test_a_losing_home_is_stopped_and_comes_back_when_its_plans_would_win(small_service):
+    """Its real battery keeps a tenth of what it is given, which its settings do not say."""
+    home = small_service.add_home()
+    leaky = home.site.battery.model_copy(update={"charge_efficiency": 0.1})
+    home.site = home.site.model_copy(update={"battery": leaky})
+    reasons = reasons_by_day(small_service, 9)
     stopped = reasons.index("losing_money")
-    assert reasons[stopped + 1] is None
-    assert small_service.get("/sites/home/ledger")["items"][::-1][stopped + 1]["saving"] == 0
+    savings = [day["saving"] for day in small_service.get("/sites/home/ledger")["items"]][::-1]
+    assert -2.6 < sum(savings[:stopped]) < -2, "half a batteryful, 10 kWh at 0.40, and part of one day"
+    assert (savings[stopped], None in reasons[stopped:]) == (0, True)
+
+
+def test_a_home_with_too_little_history_proves_its_plans_on_trial_first(small_service):
+    small_service.add_home(history=steady_home(0.3), past_days=1)
+    assert reasons_by_day(small_service, 3) == ["on_trial", "on_trial", None]
+    savings = [day["saving"] for day in small_service.get("/sites/home/ledger")["items"]]
+    assert savings == [approx(2, abs=0.3), 0, 0]
 
 
 @pytest.mark.parametrize("minutes", [5, 15, 30])
@@ -170,7 +182,8 @@ def test_a_market_tariff_waits_for_prices_and_labels_its_estimates(service):
         for hour in range(-24, 2)
     ]
     service.ok("POST", "/prices/nsw", prices)
-    service.cycle(after=300)
+    service.ok("POST", "/cycles")
+    service.cycle()
     steps = service.get("/sites/home/plan")["steps"]
     assert [(step["import_price"], step["price_estimated"]) for step in steps[1:5]] == [
         (0.1, False),

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection, exists, select
@@ -19,6 +20,7 @@ from sunherd_dispatch.ledger import keep_books
 from sunherd_dispatch.schedules import dispatch_block
 from sunherd_forecast.stage import forecast_block
 from sunherd_ingestion.intervals import roll_up_block
+from sunherd_optimiser.hindsight import possible_saving
 from sunherd_optimiser.stage import plan_block
 
 log = logging.getLogger(__name__)
@@ -33,7 +35,7 @@ class Stage(NamedTuple):
 
 STAGES = {
     "intervals": Stage("ingestion", roll_up_block),
-    "ledger": Stage("dispatch", keep_books),
+    "ledger": Stage("dispatch", partial(keep_books, hindsight=possible_saving)),
     "forecast": Stage("forecast", forecast_block),
     "plan": Stage("optimiser", plan_block),
     "dispatch": Stage("dispatch", dispatch_block),

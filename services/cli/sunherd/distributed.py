@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 QUEUES = tuple(dict.fromkeys([*(stage.queue for stage in STAGES.values()), SLOW_QUEUE]))
 STAGE_LIMIT_SECONDS = 10 * MINUTE
-_COURTESY = {"forecast": 10, "optimiser": 10, "ingestion": 10, SLOW_QUEUE: 19}
+_COURTESY = {"forecast": 5, "optimiser": 5, "ingestion": 5, SLOW_QUEUE: 10}
 """Niceness: on a shared machine, devices' requests and dispatch come first."""
 
 

@@ -14,7 +14,7 @@ from sunherd_core.equipment import Limits
 from sunherd_core.physics import Flows, simulate
 from sunherd_core.tariffs.billing import Tallies, bill
 from sunherd_core.tariffs.prices import Prices
-from sunherd_dispatch.guard import Evidence, review
+from sunherd_dispatch.guard import Evidence, first_evidence, review
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,15 @@ class Books:
     day: int = 0
     """The local date that is open, in days since 1970."""
 
-    @classmethod
-    def opened_at(cls, soc_kwh: float) -> "Books":
-        return cls(Account(soc_kwh), Account(soc_kwh), Account(soc_kwh))
+
+def _batteryful(limits: Limits, prices: Prices) -> float:
+    return limits.capacity_kwh * float(np.abs(prices.import_price).mean())
+
+
+def open_books(soc_kwh: float, limits: Limits, past_prices: Prices, hindsight_saving: float) -> Books:
+    """The prices and the saving are those of the guard's days of hindsight."""
+    account = Account(soc_kwh)
+    return Books(account, account, account, first_evidence(hindsight_saving, _batteryful(limits, past_prices)))
 
 
 class Entry(NamedTuple):
@@ -64,8 +70,7 @@ def post(
     automatic_account, automatic_bill = shadow(books.automatic, automatic_bands(len(load_kw)))
     planned_account = shadow(books.planned, planned)[0] if books.evidence.stopped else real_account
     hours_today = books.hours_today + hours
-    batteryful = limits.capacity_kwh * float(np.abs(prices.import_price).mean())
-    batteryful = books.batteryful + (batteryful - books.batteryful) * hours / hours_today
+    batteryful = books.batteryful + (_batteryful(limits, prices) - books.batteryful) * hours / hours_today
     posted = Books(real_account, automatic_account, planned_account, books.evidence, batteryful, hours_today, books.day)
     return posted, Entry(hours, real_bill, automatic_bill)
 

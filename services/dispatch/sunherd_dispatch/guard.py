@@ -1,6 +1,7 @@
 """The guard: a home follows its plans only while the evidence says that they beat automatic."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -8,15 +9,20 @@ from sunherd_core.arrays import Floats, Mask
 from sunherd_core.storage.series import Quality, has_flag
 
 DOUBTFUL_SCORE = 0.5
-RECENT_DAYS = 21
+RECENT_DAYS = 14
 LONG_DAYS = 365
+HINDSIGHT_DAYS = 28
 # Limits are in batteryfuls: the capacity times the mean import price.
+PROMISE = 0.05
+"""The saving a day, with hindsight, for which a new home follows its plans at once rather than after a trial."""
+PROOF = 1.0
+"""The recent gain that a stopped home's plans must show, on a simulated battery, before it follows them."""
+PROOF_WITH_SAVINGS = 0.25
+"""The same, for a home that has already saved `PROOF`, and so can afford to be wrong."""
 ALLOWANCE = 0.5
 """The loss that a home is allowed before it has any savings to draw on."""
 SETBACK = 1.0
 """The recent loss that stops a home however much it has saved."""
-PROOF = 0.5
-"""The recent gain that a stopped home's plans must show, on a simulated battery, before it follows them again."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,16 @@ class Evidence:
     """Of the plans over the last weeks: on the real battery, or on a simulated one while the home is stopped."""
     long_run: float = 0.0
     """Of the real battery over the last year."""
-    stopped: bool = False
+    hold: Literal["on_trial", "losing_money"] | None = None
+
+    @property
+    def stopped(self) -> bool:
+        return self.hold is not None
+
+
+def first_evidence(hindsight_saving: float, batteryful: float) -> Evidence:
+    """Where little could be gained, chance decides whether plans win or lose, so they must first win on trial."""
+    return Evidence(hold=None if hindsight_saving > PROMISE * HINDSIGHT_DAYS * batteryful else "on_trial")
 
 
 def review(evidence: Evidence, real_saving: float, planned_saving: float, batteryful: float) -> Evidence:
@@ -35,10 +50,10 @@ def review(evidence: Evidence, real_saving: float, planned_saving: float, batter
     recent = evidence.recent * (1 - 1 / RECENT_DAYS) + planned_saving
     long_run = evidence.long_run * (1 - 1 / LONG_DAYS) + real_saving
     if evidence.stopped:
-        stopped = recent <= PROOF * batteryful
-    else:
-        stopped = recent < -SETBACK * batteryful or (recent < 0 and long_run < -ALLOWANCE * batteryful)
-    return Evidence(recent, long_run, stopped)
+        proof = PROOF_WITH_SAVINGS if long_run > PROOF * batteryful else PROOF
+        return Evidence(recent, long_run, None if recent > proof * batteryful else evidence.hold)
+    losing = recent < -SETBACK * batteryful or (recent < 0 and long_run < -ALLOWANCE * batteryful)
+    return Evidence(recent, long_run, "losing_money" if losing else None)
 
 
 def quality_scores(load_kw: Floats, pv_kw: Floats, flags: Floats | None = None) -> Floats:

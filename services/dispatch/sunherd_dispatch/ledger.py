@@ -1,15 +1,19 @@
 """The cycle's ledger stage: enter each site's new measurements in its books, and record the guard's verdict."""
 
 import json
+from collections.abc import Callable, Mapping
+from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, select
 
-from sunherd_core.arrays import Floats
+from sunherd_core.arrays import Floats, Ints
 from sunherd_core.band import automatic_bands
+from sunherd_core.calendar import Calendar
+from sunherd_core.equipment import Limits
 from sunherd_core.physics import Flows
 from sunherd_core.runtime import Block, contained
 from sunherd_core.settings import Settings
@@ -22,8 +26,8 @@ from sunherd_core.storage.series import BATTERY, FLAGS, HOURS, INTERVALS, LOAD, 
 from sunherd_core.tariffs.prices import Prices
 from sunherd_core.tariffs.series import MissingPricesError
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, MINUTE, Timeline, floor_to
-from sunherd_dispatch.books import Books, Entry, close_day, post
-from sunherd_dispatch.guard import doubtful_hours
+from sunherd_dispatch.books import Books, Entry, close_day, open_books, post
+from sunherd_dispatch.guard import HINDSIGHT_DAYS, doubtful_hours
 
 CATCH_UP_DAYS = 7
 """How far back a device's late readings are still entered."""
@@ -31,56 +35,90 @@ _BOOKS = TypeAdapter(Books)
 _ADD_TO_DAY = "DO UPDATE SET " + ", ".join(f"{name} = ledger.{name} + excluded.{name}" for name in Entry._fields)
 
 
+Hindsight = Callable[[Limits, Floats, Floats, Prices], float]
+"""What perfect plans would have saved on a load and PV. The optimiser knows, and services do not import each other."""
+
+
 class _Measured(NamedTuple):
     timeline: Timeline
     intervals: Floats
     prices: Prices
-    clock: np.ndarray
+    clock: Ints
 
 
-def keep_books(connection: Connection, settings: Settings, block: Block) -> None:
+def keep_books(connection: Connection, settings: Settings, block: Block, hindsight: Hindsight) -> None:
     bounds, latest, stored = (block.first, block.last), tables.latest, tables.books
     lock_site(connection, "books", block.first, settings.block_sites)
     known = select(latest.c.site, latest.c.at, latest.c.soc_at, latest.c.soc_kwh, stored.c.posted_until, stored.c.state)
     known = known.outerjoin(stored, stored.c.site == latest.c.site).where(latest.c.site.between(*bounds))
     states = {row.site: row for row in connection.execute(known.where(latest.c.soc_at.is_not(None)))}
-    sites = [each for each in sites_between(connection, *bounds) if each.number in states]
-    numbers, end = [each.number for each in sites], floor_to(block.now, FINEST_STEP)
-    behind = [
-        row.posted_until for row in states.values() if row.posted_until and row.at >= row.posted_until + HOUR // 2
-    ]
-    timeline = Timeline.covering(
-        max(min([*behind, block.hour - 2 * HOUR]), block.hour - CATCH_UP_DAYS * DAY), end, FINEST_STEP
-    )
-    intervals = INTERVALS.read(connection, numbers, timeline).astype(float)
-    last_day = HOURS.read(connection, numbers, Timeline(block.hour - DAY, HOUR, 24))
-    plans, book = plans_between(connection, *bounds), PriceBook(connection, *bounds)
-    clocks = {zone: site.calendar.local(timeline.starts) for zone, site in {s.timezone: s for _, s in sites}.items()}
+    keeper, rows = _Bookkeeper(connection, settings, block, states, hindsight), {}
+    for number, site in sites_between(connection, *bounds):
+        if state := states.get(number):
+            rows[number] = number, state.posted_until or 0, state.state or "", "{}", "no_plan", None
+            with contained("ledger", site.id):
+                rows[number] = keeper.bring_up_to_date(site, state)
+    write_rows(connection, stored, stored.c.keys(), list(rows.values()), replace_all(stored))
+    write_rows(connection, tables.ledger, ("site", "day", *Entry._fields), keeper.entries, _ADD_TO_DAY)
 
-    rows, entries = [], []
-    for index, (number, site) in enumerate(sites):
-        state = states[number]
-        books, posted_until = None, state.posted_until or end
-        hold: AutomaticReason | None = "no_plan"
-        with contained("ledger", site.id):
-            books = _BOOKS.validate_json(state.state) if state.state else Books.opened_at(state.soc_kwh)
-            # A demand charge's interval is entered whole.
-            grain = max([FINEST_STEP, *(charge.minutes * MINUTE for charge in book.tariff(site).demand_charges)])
-            steps = slice(max(timeline.index(posted_until), 0), timeline.index(floor_to(min(state.at, end), grain)))
-            if steps.stop > steps.start:
-                try:
-                    measured = _Measured(timeline, intervals[index], book.prices(site, timeline), clocks[site.timezone])
-                    books, posted = _enter(books, site, measured, steps, plans.get(number))
-                    entries += [(number, day, *entry) for day, entry in posted if entry.hours]
-                    posted_until = timeline.start + steps.stop * FINEST_STEP
-                except MissingPricesError:
-                    pass  # Entered once there are prices.
-            hold = _verdict(books, state, last_day[index], block.now, settings)
-        tallies = json.dumps(books.planned.tallies if books else {})
-        text = _BOOKS.dump_json(books).decode() if books else state.state or ""
-        rows.append((number, posted_until, text, tallies, hold, books.planned.soc_kwh if books else None))
-    write_rows(connection, stored, stored.c.keys(), rows, replace_all(stored))
-    write_rows(connection, tables.ledger, ("site", "day", *Entry._fields), entries, _ADD_TO_DAY)
+
+class _Bookkeeper:
+    """Reads what a block's sites need in a few queries, and gathers their entries."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        settings: Settings,
+        block: Block,
+        states: Mapping[int, Record],
+        hindsight: Hindsight,
+    ) -> None:
+        self.settings, self.now, self.hindsight, numbers = settings, block.now, hindsight, list(states)
+        behind = [row.posted_until for row in states.values() if row.state and row.at >= row.posted_until + FINEST_STEP]
+        start = max(min(behind, default=block.hour), block.hour - CATCH_UP_DAYS * DAY)
+        self.recent = Timeline.covering(floor_to(start, HOUR), floor_to(block.now, FINEST_STEP), FINEST_STEP)
+        days = 1 if all(row.state for row in states.values()) else HINDSIGHT_DAYS
+        self.past = Timeline(block.hour - days * DAY, HOUR, days * 24)
+        self.intervals = dict(zip(numbers, INTERVALS.read(connection, numbers, self.recent), strict=True))
+        self.hours = dict(zip(numbers, HOURS.read(connection, numbers, self.past).astype(float), strict=True))
+        self.plans = plans_between(connection, block.first, block.last)
+        self.book = PriceBook(connection, block.first, block.last)
+        self.clock_of = cache(lambda zone: Calendar(zone).local(self.recent.starts))
+        self.entries: list[tuple[float, ...]] = []
+
+    def bring_up_to_date(self, site: Site, state: Record) -> tuple[Any, ...]:
+        """The site's new row of books."""
+        hours = self.hours[state.site]
+        try:
+            if state.state:
+                books, posted_until = self._post(site, state)
+            else:
+                prices = self.book.prices(site, self.past)
+                saving = self.hindsight(site.limits, hours[:, LOAD], hours[:, PV], prices)
+                books, posted_until = open_books(state.soc_kwh, site.limits, prices, saving), self.recent.end
+        except MissingPricesError:
+            return state.site, state.posted_until or 0, state.state or "", "{}", "no_prices", None
+        hold: AutomaticReason | None = books.evidence.hold
+        if self.now - state.soc_at >= self.settings.stale_minutes * MINUTE:
+            hold = "stale_data"
+        elif doubtful_hours(*hours[-24:, [LOAD, PV, FLAGS]].T)[-1]:
+            hold = "doubtful_data"
+        described = _BOOKS.dump_json(books).decode(), json.dumps(books.planned.tallies)
+        return state.site, posted_until, *described, hold, books.planned.soc_kwh
+
+    def _post(self, site: Site, state: Record) -> tuple[Books, int]:
+        """Up to the device's newest reading, so that what it sends late still counts. Demand is entered whole."""
+        books, recent = _BOOKS.validate_json(state.state), self.recent
+        grain = max([FINEST_STEP, *(charge.minutes * MINUTE for charge in self.book.tariff(site).demand_charges)])
+        until = floor_to(min(state.at, recent.end), grain)
+        steps = slice(max(recent.index(state.posted_until), 0), recent.index(until))
+        if steps.stop <= steps.start:
+            return books, state.posted_until
+        intervals = self.intervals[state.site].astype(float)
+        measured = _Measured(recent, intervals, self.book.prices(site, recent), self.clock_of(site.timezone))
+        books, entries = _enter(books, site, measured, steps, self.plans.get(state.site))
+        self.entries += [(state.site, day, *entry) for day, entry in entries if entry.hours]
+        return books, until
 
 
 def _enter(
@@ -103,14 +141,6 @@ def _enter(
         if (measured.clock[end - 1] + FINEST_STEP) % DAY == 0:
             books = close_day(books, books.day + 1)
     return books, entries
-
-
-def _verdict(books: Books, state: Record, last_day: Floats, now: int, settings: Settings) -> AutomaticReason | None:
-    if now - state.soc_at >= settings.stale_minutes * MINUTE:
-        return "stale_data"
-    if doubtful_hours(last_day[:, LOAD], last_day[:, PV], last_day[:, FLAGS])[-1]:
-        return "doubtful_data"
-    return "losing_money" if books.evidence.stopped else None
 
 
 def extra_stored_kwh(connection: Connection, site: int) -> float:

@@ -91,7 +91,7 @@ def rows_for(query: Query, quantity: Quantity, weather_names: Sequence[str]) -> 
     if solar:
         scale_kw[_is_dark(usual[:, col.PEAK] / level_kw, sun, driver, targets)] = 0
     dead_for = runs[issues - 1]
-    scale_kw[(dead_for >= per_day) & ((leads < dead_for) | np.isnan(scale_kw))] = 0
+    scale_kw[(dead_for >= per_day) & ((leads < dead_for) | ~(level_kw > 2 * NOTHING_KW) | np.isnan(scale_kw))] = 0
     return Rows(features, *weather, scale_kw, level_kw, analogue)
 
 

@@ -17,6 +17,7 @@ from sunherd_core.storage.outlooks import (
 
 WHY_AUTOMATIC: dict[AutomaticReason, str] = {
     "fleet_stopped": "an operator has returned the whole fleet to automatic",
+    "on_trial": "its history shows little to gain so far; plans run on a simulated battery until they prove a saving",
     "losing_money": "the plans have not been beating automatic; they run on a simulated battery until they do",
     "stale_data": "the battery's state of charge has not been reported lately",
     "doubtful_data": "too much of the last day's data is missing or implausible",

@@ -22,8 +22,8 @@ from sunherd_optimiser.outlook import problem_for
 from sunherd_optimiser.problem import TOLERANCE, WISH_PRICE, Problem
 from sunherd_optimiser.scenarios import sample_paths, scenarios_of
 
-LOOKAHEAD_HOURS = 32
-"""The stochastic planner's horizon. Beyond the forecast's day, it takes that day's first hours again."""
+LOOKAHEAD_HOURS = 48
+"""The stochastic planner's horizon. Beyond the forecast's day, it takes that day again."""
 SWITCH_MARGIN = 0.002
 """What a new plan must gain over the standing one, in money."""
 _SEARCH_SECONDS = 0.5  # One home's awkward prices must not hold up the fleet.

@@ -85,7 +85,7 @@ class _Planner:
         state, old, block = standing.state, standing.plan, self.block
         if block.replanning and (old is None or old.made_at < block.hour or standing.forecast is None):
             return None
-        if state is None or state.hold not in (None, "losing_money"):
+        if state is None or state.hold not in (None, "on_trial", "losing_money"):
             return None if block.replanning else self.automatic(number, state.hold if state else "stale_data")
         if standing.forecast is None:
             return self.automatic(number, "no_forecast")
@@ -113,7 +113,7 @@ class _Planner:
         past = Timeline.covering(block.hour - KEPT_HOURS * HOUR, start, ahead.step)
         earlier = resample(old.numbers if old else NO_STEPS, old.timeline if old else Timeline(0, HOUR, 0), past)
         numbers = np.vstack([earlier, _with_expectations(decision, standing.forecast, prices, skipped)])
-        reason: AutomaticReason | None = state.hold or ("nothing_to_gain" if _offers_nothing(decision) else None)
+        reason: AutomaticReason | None = "nothing_to_gain" if _offers_nothing(decision) else state.hold
         timeline = Timeline(past.start, past.step, len(numbers))
         return Plan(number, block.cycle, block.now, timeline, inputs, decision.planner, reason, numbers)
 

@@ -15,8 +15,8 @@ from sunherd_core.physics import energy_drawn, power_range
 from sunherd_optimiser.problem import WISH_PRICE, Problem
 from sunherd_optimiser.scenarios import regime_chain
 
-CELLS = 32
-CAUTION = 0.01
+CELLS = 24
+CAUTION = 0.03
 """Under uncertainty, leave automatic only to gain this share of the import price on each kWh."""
 _WIDTH, _WORTH = 0, 1
 _USES = 5

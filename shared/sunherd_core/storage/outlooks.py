@@ -18,6 +18,7 @@ from sunherd_core.timeline import Timeline, resample
 Basis = Literal["weather", "partly_weather", "history", "recent_days"]
 AutomaticReason = Literal[
     "fleet_stopped",
+    "on_trial",
     "losing_money",
     "stale_data",
     "doubtful_data",

@@ -8,9 +8,12 @@ from sunherd_core.band import as_table, automatic_bands
 from sunherd_core.physics import Flows
 from sunherd_core.site import PlannerName
 from sunherd_core.tariffs.billing import bill
-from sunherd_core.timeline import DAY
-from sunherd_dispatch.books import Books, close_day, post
-from sunherd_dispatch.guard import doubtful_hours
+from sunherd_core.tariffs.prices import prices_on
+from sunherd_core.tariffs.series import MissingPricesError
+from sunherd_core.timeline import DAY, Timeline
+from sunherd_dispatch.books import Books, close_day, open_books, post
+from sunherd_dispatch.guard import HINDSIGHT_DAYS, doubtful_hours
+from sunherd_optimiser.hindsight import possible_saving
 from sunherd_optimiser.planner import Expectation, decide
 from sunherd_studies.backtest.case import TRAINING_HOURS, Case, hourly
 
@@ -28,7 +31,7 @@ def replay(case: Case, expectation: Expectation, planner: PlannerName, guarded: 
     planned, commanded = automatic_bands(case.timeline.count), automatic_bands(case.timeline.count)
     prices, limits, table = case.prices, case.limits, as_table(planned)
     keeps_tallies = bool(prices.import_steps or prices.export_steps or prices.demand_charges)
-    books, standing = Books.opened_at(limits.min_soc_kwh), None
+    books, standing = _opening(case, guarded), None
 
     for day in _days(case):
         soc_kwh, tallies = books.planned.soc_kwh, books.planned.tallies
@@ -50,6 +53,18 @@ def replay(case: Case, expectation: Expectation, planner: PlannerName, guarded: 
         if guarded:
             books = close_day(books)
     return case.follow(commanded)
+
+
+def _opening(case: Case, guarded: bool) -> Books:
+    start, step = case.timeline.start, case.timeline.step
+    past = case.history.on(Timeline.covering(start - HINDSIGHT_DAYS * DAY, start, step))
+    try:
+        known = {name: series.known_before(start) for name, series in case.series.items()}
+        prices = prices_on(case.tariff, past.calendar, past.timeline, known)
+    except MissingPricesError:
+        return open_books(case.limits.min_soc_kwh, case.limits, case.prices, 0 if guarded else np.inf)
+    saving = possible_saving(case.limits, past.load_kw, past.pv_kw, prices) if guarded else np.inf
+    return open_books(case.limits.min_soc_kwh, case.limits, prices, saving)
 
 
 def _days(case: Case) -> list[slice]:

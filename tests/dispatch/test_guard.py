@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from sunherd_core.storage.series import Quality
+from sunherd_dispatch.commands import Order, by_priority
+from sunherd_dispatch.guard import Evidence, first_evidence, quality_scores, review
+
+
+def holds(evidence, savings):
+    """With a batteryful of 1. A stopped home's real battery saves nothing."""
+    seen = []
+    for saving in savings:
+        evidence = review(evidence, 0 if evidence.stopped else saving, saving, 1)
+        seen.append(evidence.hold)
+    return seen
+
+
+@pytest.mark.parametrize(("saving", "hold"), [(1.3, "on_trial"), (1.5, None)])
+def test_a_new_home_starts_at_once_only_if_hindsight_shows_a_twentieth_of_a_batteryful_a_day(saving, hold):
+    assert first_evidence(saving, 1).hold == hold
+
+
+def test_a_home_with_no_savings_is_stopped_after_losing_half_a_batteryful():
+    assert holds(Evidence(), [-0.2] * 3) == [None, None, "losing_money"]
+
+
+def test_savings_in_hand_absorb_a_bad_day_but_not_a_bad_week():
+    assert holds(Evidence(long_run=20), [-0.6, 0.5, -0.6, -0.6]) == [None, None, None, "losing_money"]
+
+
+def test_a_small_steady_gain_on_trial_is_not_proof_but_a_large_one_is():
+    assert set(holds(Evidence(hold="on_trial"), [0.05] * 300)) == {"on_trial"}
+    assert holds(Evidence(hold="on_trial"), [0.4] * 3) == ["on_trial", "on_trial", None]
+
+
+def test_a_missing_hour_costs_a_day_twice_what_a_mended_one_does():
+    load_kw, flags = np.ones(24), np.zeros(24)
+    load_kw[:3], flags[10:16] = np.nan, Quality.REPAIRED
+    assert quality_scores(load_kw, 0 * load_kw, flags)[-1] == 18 / 24
+
+
+def test_each_moment_goes_to_the_highest_priority():
+    orders = [
+        Order(4, 5, "safety", {}),
+        Order(2, 6, "operator", {}),
+        Order(1, 8, "event", {}),
+        Order(0, 10, "plan", {}),
+    ]
+    spans = [order[:3] for order in by_priority(orders)]
+    assert [span[0] for span in spans] == [0, 1, 2, 4, 5, 6, 8] and [span[1] for span in spans] == [
+        1,
+        2,
+        4,
+        5,
+        6,
+        8,
+        10,
+    ]
+    assert [span[2] for span in spans] == ["plan", "event", "operator", "safety", "operator", "event", "plan"]
