@@ -1,5 +1,7 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 import schemathesis
 from hypothesis import Phase, given, settings
@@ -8,7 +10,7 @@ from schemathesis.generation import GenerationMode
 
 from sunherd_core.storage import tables
 from sunherd_core.timeline import to_iso
-from tests.support.harness import MIDNIGHT
+from tests.support.harness import MIDNIGHT, site_fields
 
 JSON = {"Content-Type": "application/json"}
 
@@ -89,3 +91,30 @@ def test_schemathesis_finds_no_server_error(service):
 
             if mode is GenerationMode.POSITIVE or operation.query or operation.body:
                 check(key)
+
+
+def test_many_devices_at_once_each_get_their_own_answers(service):
+    tokens = {
+        each["id"]: each["token"]
+        for each in service.ok("POST", "/sites/import", [site_fields(f"h{n}") for n in range(40)])
+    }
+    service.cycle()
+
+    def visit(number):
+        token, readings = (
+            tokens[f"h{number % 40}"],
+            [{"at": to_iso(MIDNIGHT - n), "load_kw": 1} for n in range(number % 40 + 1)],
+        )
+        stored = service.ok("POST", "/device/telemetry", readings, key=token)["stored"]
+        schedule = service.ok("GET", "/device/schedule", key=token)["id"]
+        return (
+            stored,
+            schedule,
+            service.call("POST", f"/device/schedule/{schedule + number // 40}/ack", key=token).status_code,
+        )
+
+    with ThreadPoolExecutor(16) as pool:
+        first, again = np.array(list(pool.map(visit, range(80)))).reshape(2, 40, 3)
+    assert (first[:, 0] + again[:, 0]).tolist() == first[:, 1].tolist() == list(range(1, 41))
+    assert (set(first[:, 2]), set(again[:, 2])) == ({204}, {404})
+    assert service.get("/fleet")["schedules"] == {"acknowledged": 40}

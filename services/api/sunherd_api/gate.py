@@ -10,11 +10,12 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from sunherd_api.device_desk import DeviceDesk
 from sunherd_api.problems import DATABASE_ERRORS, problem, problem_for
 from sunherd_api.rate_limit import RateLimit
 from sunherd_core.metrics import REQUEST_SECONDS
 from sunherd_core.runtime import Runtime
-from sunherd_core.storage.access import TOKEN_PREFIX, Caller, digest, identify
+from sunherd_core.storage.access import TOKEN_PREFIX, Caller, digest, identify_key
 from sunherd_core.storage.database import reading
 from sunherd_core.textfile import MEGABYTE
 
@@ -24,8 +25,8 @@ _SECRET = re.compile(r"bearer +(sh[kd]_[\w-]{43}) *", re.IGNORECASE | re.ASCII)
 class Gate:
     """Everything under /v1 needs a key or a token, so a route that forgets to ask for a role is still not public."""
 
-    def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
-        self._app, self._runtime = app, runtime
+    def __init__(self, app: ASGIApp, runtime: Runtime, desk: DeviceDesk) -> None:
+        self._app, self._runtime, self._desk = app, runtime, desk
         self._keys = RateLimit(runtime.settings.key_requests_per_second)
         self._devices = RateLimit(runtime.settings.device_requests_per_second)
 
@@ -55,7 +56,10 @@ class Gate:
             if seconds := limit.wait_seconds(digest(match[1])):
                 return problem(429, "too many requests from this caller", {"Retry-After": str(math.ceil(seconds))})
             try:
-                caller = await run_in_threadpool(self._identify, match[1])
+                device = limit is self._devices
+                caller = await (
+                    self._desk.identify(match[1]) if device else run_in_threadpool(self._identify, match[1])
+                )
             except DATABASE_ERRORS as error:
                 return problem_for(error)
         if caller is None:
@@ -71,7 +75,7 @@ class Gate:
 
     def _identify(self, secret: str) -> Caller | None:
         with reading(self._runtime.engine) as connection:
-            return identify(connection, secret)
+            return identify_key(connection, secret)
 
     @property
     def _most_bytes(self) -> int:

@@ -1,5 +1,6 @@
 """Starts what every long-running command needs: settings, logs, the database and HTTP."""
 
+import gc
 import os
 import socket
 import tempfile
@@ -75,6 +76,7 @@ def serve_http(app: "FastAPI", listener: socket.socket) -> None:
     """Until SIGINT or SIGTERM, and then until the requests in hand are answered."""
     import uvicorn
 
+    gc.freeze()  # Or every full collection walks all that was imported, and stalls requests meanwhile.
     uvicorn.Server(uvicorn.Config(app, **_UVICORN)).run([listener])  # type: ignore[arg-type]
 
 

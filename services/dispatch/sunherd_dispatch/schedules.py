@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, literal, select
 from sunherd_core.band import Band
 from sunherd_core.runtime import Block, contained
 from sunherd_core.settings import Settings
-from sunherd_core.storage.database import KEEP, lock, write_rows
+from sunherd_core.storage.database import KEEP, among, lock, write_rows
 from sunherd_core.storage.fleet import lock_site, site_numbers
 from sunherd_core.storage.outlooks import AutomaticReason, Plan, plans_between
 from sunherd_core.storage.tables import directives, schedules, sites, switches
@@ -62,7 +62,7 @@ def publish(connection: Connection, settings: Settings, first: int, last: int, n
                 continue
         changed.append((site, now, json.dumps(content.orders, separators=(",", ":")), *content[1:]))
     if changed:
-        replaced = schedules.c.site.in_([row[0] for row in changed])
+        replaced = among(connection, schedules.c.site, [row[0] for row in changed])
         connection.execute(schedules.update().where(replaced, CURRENT).values(superseded_at=now))
         write_rows(connection, schedules, _WRITTEN, changed)
 

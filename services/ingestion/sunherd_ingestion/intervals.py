@@ -10,7 +10,7 @@ from sunherd_core.arrays import Floats
 from sunherd_core.runtime import Block, contained
 from sunherd_core.settings import Settings
 from sunherd_core.site import Site
-from sunherd_core.storage.database import Record, write_rows
+from sunherd_core.storage.database import Record, among, write_rows
 from sunherd_core.storage.fleet import lock_site, sites_between
 from sunherd_core.storage.series import COVERED, FLAGS, HOURS, INTERVALS, LOAD, PV, SOC, Quality
 from sunherd_core.storage.tables import latest, readings
@@ -85,7 +85,7 @@ def _read_raw(connection: Connection, marks: Sequence[Record]) -> Floats:
     since = min(mark.unrolled_from - mark.context for mark in marks)
     query = select(readings).where(
         readings.c.site == latest.c.site,
-        readings.c.site.in_([mark.site for mark in marks]),
+        among(connection, latest.c.site, [mark.site for mark in marks]),
         readings.c.at.between(since, max(map(_end_of, marks))),
         readings.c.at >= latest.c.unrolled_from - latest.c.context,
     )

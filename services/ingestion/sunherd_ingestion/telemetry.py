@@ -1,8 +1,8 @@
 """Takes in readings. They are stored as they come, and `intervals` makes sense of them later."""
 
-from collections.abc import Mapping, Sequence
-from datetime import datetime
-from typing import Annotated, Any, Required
+from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
+from typing import Annotated, Any, NamedTuple, Required
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from sqlalchemy import Connection
@@ -11,8 +11,7 @@ from typing_extensions import TypedDict
 from sunherd_core.errors import describe_faults
 from sunherd_core.metrics import READINGS
 from sunherd_core.spec import Name
-from sunherd_core.storage.database import KEEP, write_rows
-from sunherd_core.storage.fleet import numbers_of
+from sunherd_core.storage.database import write_new_rows, write_rows
 from sunherd_core.storage.tables import latest, readings
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, MINUTE
 from sunherd_ingestion.cleaning import COUNTER_REACH, SAMPLE_REACH
@@ -71,10 +70,21 @@ _WIDEN = "DO UPDATE SET version = latest.version + 1, " + ", ".join(
 )
 
 
-def ingest(
-    connection: Connection, batch: Sequence[Any], now: int, history_days: int, device: tuple[str, int] | None = None
-) -> Receipt:
-    """Store the good readings and name the others. A `device`, its site's id and number, may report only for itself."""
+class Checked(NamedTuple):
+    """One request's readings: the good ones, each with its site's number and its time, and the others' faults."""
+
+    good: list[tuple[int, int, Mapping[str, Any]]]
+    rejected: list[Rejection]
+
+
+def check_readings(
+    batch: Sequence[Any],
+    numbers_of: Callable[[set[str]], Mapping[str, int]],
+    now: int,
+    history_days: int,
+    own_site: str | None = None,
+) -> Checked:
+    """A device has its `own_site`, and may report only for that."""
     valid: dict[int, Mapping[str, Any]] = {}
     causes: dict[int, str] = {}
     for index, fields in enumerate(batch):
@@ -82,49 +92,55 @@ def ingest(
             valid[index] = _READING.validate_python(fields)
         except ValidationError as error:
             causes[index] = describe_faults(error.errors(include_url=False, include_input=False))[:300]
-    numbers = dict([device]) if device else numbers_of(connection, {r["site"] for r in valid.values() if "site" in r})
-    present = {name for reading in valid.values() for name in reading}
-    names = [name for name in MEASURED if name in present or (name == "load_kw" and "grid_kw" in present)]
-
-    rows = []
-    spans: dict[int, tuple[int, int, int]] = {}
-    for index, reading in valid.items():
-        site, at = reading.get("site", device[0] if device else None), _seconds(reading["at"])
-        if "grid_kw" in reading:
-            reading = _with_load(reading)
-        values = list(map(reading.get, names))
+    numbers, good = numbers_of({reading["site"] for reading in valid.values() if "site" in reading}), []
+    for index, given in valid.items():
+        reading = _with_load(given) if "grid_kw" in given else given
+        site, at = reading.get("site", own_site), round(reading["at"].timestamp())
         if site not in numbers:
-            unknown = "a device may report only for its own site" if device else f"there is no site {site}"
+            unknown = "a device may report only for its own site" if own_site else f"there is no site {site}"
             causes[index] = "site: Field required" if site is None else unknown
         elif at > now + FUTURE_ALLOWANCE:
             causes[index] = f"at is {(at - now) / MINUTE:.0f} minutes in the future; check the device's clock"
         elif at < now - history_days * DAY:
             causes[index] = f"at is more than {history_days} days ago, which is as long as history is kept"
-        elif values.count(None) == len(values):
+        elif reading.get("load_kw") is None and all(reading.get(name) is None for name in MEASURED):
             causes[index] = "the reading holds no measurement"
         else:
-            seconds = reading.get("seconds", 0)
-            rows.append((numbers[site], at, seconds, reading.get("curtailed", False), *values))
-            reach = COUNTER_REACH if not _COUNTERS.isdisjoint(reading) else 0 if seconds else SAMPLE_REACH
-            _widen(spans, numbers[site], at, at - max(seconds, reach, 1), reach)
-
-    rows.sort(key=lambda row: row[:2])  # One order of locking, so that two batches cannot deadlock.
-    stored = write_rows(connection, readings, ["site", "at", "seconds", "curtailed", *names], rows, KEEP)
-    if stored:
-        marks = [
-            (site, last, 0, context, first - first % FINEST_STEP, last)
-            for site, (first, last, context) in sorted(spans.items())
-        ]
-        write_rows(connection, latest, _LATEST, marks, _WIDEN)
-    for outcome, count in (("stored", stored), ("repeated", len(rows) - stored), ("rejected", len(causes))):
-        if count:
-            READINGS.labels(outcome).inc(count)
-    rejected = [Rejection(index=index, cause=cause) for index, cause in sorted(causes.items())]
-    return Receipt(stored=stored, repeated=len(rows) - stored, rejected=rejected)
+            good.append((numbers[site], at, reading))
+    if causes:
+        READINGS.labels("rejected").inc(len(causes))
+    return Checked(good, [Rejection(index=index, cause=cause) for index, cause in sorted(causes.items())])
 
 
-def _seconds(moment: datetime) -> int:
-    return round(moment.timestamp())
+def store_readings(connection: Connection, batches: Sequence[Checked]) -> list[Receipt]:
+    # Sorted, for one order of locking, so that two requests cannot deadlock.
+    good = sorted((each for batch in batches for each in batch.good), key=itemgetter(0, 1))
+    present = set[str]().union(*(reading for _, _, reading in good))
+    names = [name for name in MEASURED if name in present]
+    rows = [(site, at, r.get("seconds", 0), r.get("curtailed", False), *map(r.get, names)) for site, at, r in good]
+    new = write_new_rows(connection, readings, ["site", "at", "seconds", "curtailed", *names], rows) if rows else set()
+    write_rows(connection, latest, _LATEST, _marks([each for each in good if each[:2] in new]), _WIDEN)
+    READINGS.labels("stored").inc(len(new))
+    READINGS.labels("repeated").inc(len(rows) - len(new))
+    receipts = []
+    for batch in batches:
+        own = new & {each[:2] for each in batch.good}
+        new -= own
+        receipts.append(Receipt(stored=len(own), repeated=len(batch.good) - len(own), rejected=batch.rejected))
+    return receipts
+
+
+def _marks(new: Sequence[tuple[int, int, Mapping[str, Any]]]) -> list[tuple[int, ...]]:
+    """For each site, the span that must be rolled up again, and how much before it must be read for context."""
+    marks: dict[int, tuple[int, ...]] = {}
+    for site, at, reading in new:
+        seconds = reading.get("seconds", 0)
+        context = COUNTER_REACH if not _COUNTERS.isdisjoint(reading) else 0 if seconds else SAMPLE_REACH
+        since = (at - max(seconds, context)) // FINEST_STEP * FINEST_STEP
+        if earlier := marks.get(site):
+            context, since = max(context, earlier[3]), min(since, earlier[4])
+        marks[site] = site, at, 0, context, since, at
+    return list(marks.values())
 
 
 def _with_load(reading: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -133,8 +149,3 @@ def _with_load(reading: Mapping[str, Any]) -> Mapping[str, Any]:
     if reading.get("load_kw") is not None or None in flows:
         return reading
     return {**reading, "load_kw": max(sum(flow or 0.0 for flow in flows), 0.0)}
-
-
-def _widen(spans: dict[int, tuple[int, int, int]], site: int, at: int, since: int, context: int) -> None:
-    first, last, most = spans.get(site, (since, at, context))
-    spans[site] = min(first, since), max(last, at), max(most, context)

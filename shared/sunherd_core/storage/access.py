@@ -2,23 +2,20 @@
 
 import hashlib
 import secrets
+from collections.abc import Sequence
 from typing import Annotated, Literal, NamedTuple, get_args
 
 from pydantic import Field
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, select
 
 from sunherd_core.errors import NotFoundError
 from sunherd_core.spec import Spec, Text
+from sunherd_core.storage.database import among
 from sunherd_core.storage.tables import audit, keys, sites
 
 Role = Literal["viewer", "operator", "admin"]
 ROLES: tuple[Role, ...] = get_args(Role)
 KEY_PREFIX, TOKEN_PREFIX = "shk_", "shd_"
-
-_BY_TOKEN = select(sites.c.id, sites.c.name).where(sites.c.token_hash == bindparam("hash"))
-_BY_KEY = select(keys.c.id, keys.c.name, keys.c.role).where(
-    keys.c.hash == bindparam("hash"), keys.c.revoked_at.is_(None)
-)
 
 
 class NewKey(Spec):
@@ -74,12 +71,16 @@ def revoke_key(connection: Connection, number: int, now: int) -> None:
         raise NotFoundError(f"there is no key {number} in force")
 
 
-def identify(connection: Connection, secret: str) -> Caller | None:
-    if secret.startswith(TOKEN_PREFIX):
-        device = connection.execute(_BY_TOKEN, {"hash": digest(secret)}).first()
-        return Caller(device.id, device.name, "device") if device else None
-    key = connection.execute(_BY_KEY, {"hash": digest(secret)}).first()
+def identify_key(connection: Connection, secret: str) -> Caller | None:
+    key = connection.execute(select(keys).where(keys.c.hash == digest(secret), keys.c.revoked_at.is_(None))).first()
     return Caller(key.id, key.name, key.role) if key else None
+
+
+def identify_devices(connection: Connection, tokens: Sequence[str]) -> list[Caller | None]:
+    hashes = list(map(digest, tokens))
+    known = select(sites.c.token_hash, sites.c.id, sites.c.name).where(among(connection, sites.c.token_hash, hashes))
+    devices = {row.token_hash: Caller(row.id, row.name, "device") for row in connection.execute(known)}
+    return list(map(devices.get, hashes))
 
 
 def record(connection: Connection, now: int, actor: str, action: str, subject: object, detail: str = "") -> None:

@@ -1,11 +1,30 @@
 """Connections, locks and bulk writes, alike on SQLite and PostgreSQL."""
 
+import json
 import zlib
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Dialect, Engine, Row, Table, create_engine, event, make_url
+from pydantic_core import to_json
+from sqlalchemy import (
+    ARRAY,
+    ColumnElement,
+    Connection,
+    Dialect,
+    Engine,
+    LargeBinary,
+    Row,
+    Table,
+    Text,
+    any_,
+    cast,
+    create_engine,
+    event,
+    func,
+    make_url,
+    select,
+)
 from sqlalchemy.exc import ArgumentError
 
 from sunherd_core.errors import InputError
@@ -69,24 +88,57 @@ def replace_all(table: Table, where: str = "") -> str:
     return f"DO UPDATE SET {changes}" + (f" WHERE {where}" if where else "")
 
 
+def among(connection: Connection, column: ColumnElement[Any], values: Collection[Any]) -> ColumnElement[bool]:
+    """`column IN values` with the list as one parameter, so that its length neither costs time nor meets a limit."""
+    if is_postgres(connection):
+        return column == any_(cast(cast(_array_literal(list(values)), Text), ARRAY(column.type)))
+    return column.in_(select(func.json_each(json.dumps(list(values))).table_valued("value")))
+
+
+def _array_literal(values: Sequence[Any]) -> str:
+    """Numbers, and text without control characters, are written in a PostgreSQL array as they are in JSON."""
+    return "{" + to_json(values).decode()[1:-1] + "}"
+
+
 def write_rows(
     connection: Connection, table: Table, names: Sequence[str], rows: Sequence[Sequence[Any]], on_conflict: str = ""
 ) -> int:
     """One statement for all rows, which SQLAlchemy would bind one by one. Returns how many were written."""
     if not rows:
         return 0
-    if not is_postgres(connection) or len(rows) == 1:
-        statement = _insert(connection.dialect, table, tuple(names), on_conflict, False)
-        return connection.exec_driver_sql(statement, [tuple(row) for row in rows]).rowcount
-    statement = _insert(connection.dialect, table, tuple(names), on_conflict, True)
-    return connection.exec_driver_sql(statement, tuple(map(list, zip(*rows, strict=True)))).rowcount
+    statement = _insert(connection.dialect, table, tuple(names), on_conflict)
+    given = _columns(table, names, rows) if is_postgres(connection) else list(map(tuple, rows))
+    return connection.exec_driver_sql(statement, given).rowcount
 
 
-@cache
-def _insert(dialect: Dialect, table: Table, names: tuple[str, ...], on_conflict: str, from_arrays: bool) -> str:
-    if from_arrays:
-        source = f"SELECT * FROM unnest({', '.join(f'%b::{table.c[n].type.compile(dialect)}[]' for n in names)})"
+def write_new_rows(
+    connection: Connection, table: Table, names: Sequence[str], rows: Sequence[tuple[Any, ...]]
+) -> set[tuple[Any, ...]]:
+    """The keys of the rows that were not there yet. The key's columns come first in `names`."""
+    statement, key = _insert(connection.dialect, table, tuple(names), KEEP), table.primary_key.columns.keys()
+    if is_postgres(connection):
+        with connection.exec_driver_sql(f"{statement} RETURNING {', '.join(key)}", _columns(table, names, rows)) as new:
+            return set(new.cursor.fetchall())
+    lock(connection, table.name)
+    cursor = connection.connection.cursor()
+    return {row[: len(key)] for row in rows if cursor.execute(statement, row).rowcount}
+
+
+def _is_numeric(table: Table, name: str) -> bool:
+    return not isinstance(table.c[name].type, Text | LargeBinary)
+
+
+def _columns(table: Table, names: Sequence[str], rows: Sequence[Sequence[Any]]) -> tuple[Any, ...]:
+    columns = zip(names, zip(*rows, strict=True), strict=True)
+    return tuple(_array_literal(values) if _is_numeric(table, name) else list(values) for name, values in columns)
+
+
+@lru_cache(maxsize=256)
+def _insert(dialect: Dialect, table: Table, names: tuple[str, ...], on_conflict: str) -> str:
+    if dialect.name == "postgresql":
+        arrays = (f"{'%s' if _is_numeric(table, n) else '%b'}::{table.c[n].type.compile(dialect)}[]" for n in names)
+        source = f"SELECT * FROM unnest({', '.join(arrays)})"
     else:
-        source = f"VALUES ({', '.join(['%s' if dialect.name == 'postgresql' else '?'] * len(names))})"
+        source = f"VALUES ({', '.join('?' * len(names))})"
     columns, key = ('"' + '", "'.join(each) + '"' for each in (names, table.primary_key.columns.keys()))
     return f"INSERT INTO {table.name} ({columns}) {source}" + (on_conflict and f" ON CONFLICT ({key}) {on_conflict}")

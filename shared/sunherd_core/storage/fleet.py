@@ -10,15 +10,13 @@ from sunherd_core.errors import ConflictError, InputError, NotFoundError
 from sunherd_core.runtime import contained
 from sunherd_core.site import Site
 from sunherd_core.storage.access import digest, new_token
-from sunherd_core.storage.database import KEEP, lock, replace_all, write_rows
+from sunherd_core.storage.database import KEEP, among, lock, replace_all, write_rows
 from sunherd_core.storage.market import load_series
 from sunherd_core.storage.tables import BY_SITE, sites, tariffs
 from sunherd_core.tariffs.builtin import BUILT_IN
 from sunherd_core.tariffs.model import Tariff
 from sunherd_core.tariffs.prices import Prices, prices_on
 from sunherd_core.timeline import Timeline
-
-_NAMES_AT_ONCE = 5000
 
 
 class StoredSite(NamedTuple):
@@ -66,11 +64,8 @@ def _refuse_built_in(name: str) -> None:
 
 def numbers_of(connection: Connection, names: Collection[str]) -> dict[str, int]:
     """For those of the ids that exist."""
-    listed, numbers = list(names), {}
-    for first in range(0, len(listed), _NAMES_AT_ONCE):
-        found = select(sites.c.name, sites.c.id).where(sites.c.name.in_(listed[first : first + _NAMES_AT_ONCE]))
-        numbers.update({name: number for name, number in connection.execute(found).all()})  # noqa: C416
-    return numbers
+    found = select(sites.c.name, sites.c.id).where(among(connection, sites.c.name, names))
+    return dict(map(tuple, connection.execute(found).all()))
 
 
 def add_sites(connection: Connection, new: Sequence[Site]) -> list[str]:

@@ -10,10 +10,8 @@ from sqlalchemy import Connection, Table, delete, select
 
 from sunherd_core.arrays import Floats
 from sunherd_core.storage import tables
-from sunherd_core.storage.database import replace_all, write_rows
+from sunherd_core.storage.database import among, replace_all, write_rows
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, Timeline, floor_to
-
-_KEYS_AT_ONCE = 5000
 
 
 @dataclass(frozen=True)
@@ -36,12 +34,9 @@ class Series:
         values = np.full((len(keys), whole.count, self.columns), np.nan, dtype=self.dtype)
         chunks = values.reshape(len(keys), (whole.end - whole.start) // self.chunk_seconds, self._chunk_size)
         position = {each: index for index, each in enumerate(keys)}
-        for first in range(0, len(keys), _KEYS_AT_ONCE):
-            wanted = key.in_(keys[first : first + _KEYS_AT_ONCE]), start >= whole.start, start < whole.end
-            for owner, begins, numbers in connection.execute(select(self.table).where(*wanted)).all():
-                chunks[position[owner], (begins - whole.start) // self.chunk_seconds] = np.frombuffer(
-                    numbers, self.dtype
-                )
+        wanted = among(connection, key, keys), start >= whole.start, start < whole.end
+        for owner, begins, numbers in connection.execute(select(self.table).where(*wanted)).all():
+            chunks[position[owner], (begins - whole.start) // self.chunk_seconds] = np.frombuffer(numbers, self.dtype)
         return values[:, whole.index(timeline.start) :][:, : timeline.count]
 
     @contextmanager

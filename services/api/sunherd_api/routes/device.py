@@ -2,22 +2,26 @@
 
 from datetime import datetime
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
 
-from sunherd_api.calls import Device, PathNumber
-from sunherd_api.routes.telemetry import READINGS_BODY, Readings, receive_readings
+from sunherd_api.calls import Call, Device, PathNumber
+from sunherd_api.device_desk import DeviceDesk
+from sunherd_api.routes.telemetry import READINGS_BODY, parse_readings, unless_all_bad
 from sunherd_core.band import Command
 from sunherd_core.site import Site
 from sunherd_core.spec import Spec, Text
 from sunherd_core.storage.fleet import get_site
 from sunherd_core.storage.outlooks import AutomaticReason
 from sunherd_core.timeline import to_datetime
-from sunherd_dispatch.delivery import acknowledge, current_schedule, mark_delivered
+from sunherd_dispatch.delivery import Acknowledgement
 from sunherd_dispatch.schedules import parse_orders
-from sunherd_ingestion.telemetry import Receipt
+from sunherd_ingestion.telemetry import Checked, Receipt, check_readings, store_readings
 
 router = APIRouter(prefix="/device")
+
+_SMALL_BYTES = 4096
 
 
 class Schedule(BaseModel):
@@ -31,19 +35,32 @@ class Answer(Spec):
     refusal: Text | None = Field(None, description="Why the device will not follow the schedule")
 
 
+def _desk(request: Request) -> DeviceDesk:
+    return request.app.state.desk
+
+
+def _checked(call: Call, readings: bytes) -> Checked:
+    own, days = {call.caller.name: call.caller.number}, call.settings.history_days
+    return unless_all_bad(check_readings(parse_readings(readings), lambda _: own, call.now, days, call.caller.name))
+
+
 @router.post("/telemetry", openapi_extra=READINGS_BODY)
-def report_readings(call: Device, readings: Readings) -> Receipt:
+async def report_readings(call: Device, request: Request) -> Receipt:
     """One reading, or a list. Sending any of them again does no harm."""
-    return receive_readings(call, readings, (call.caller.name, call.caller.number))
+    if len(readings := await request.body()) <= _SMALL_BYTES:
+        return await _desk(request).store(_checked(call, readings))
+
+    def store_alone() -> Receipt:
+        checked = _checked(call, readings)
+        with call.writing() as connection:
+            return store_readings(connection, [checked])[0]
+
+    return await run_in_threadpool(store_alone)
 
 
 @router.get("/schedule")
-def fetch_schedule(call: Device) -> Schedule:
-    with call.reading() as connection:
-        row = current_schedule(connection, call.caller.number)
-    if row and row.delivered_at is None:
-        with call.writing() as connection:
-            mark_delivered(connection, row.id, call.now)
+async def fetch_schedule(call: Device, request: Request) -> Schedule:
+    row = await _desk(request).deliver(call.caller.number)
     return Schedule(
         id=row.id if row else None,
         server_time=to_datetime(call.now),
@@ -53,9 +70,10 @@ def fetch_schedule(call: Device) -> Schedule:
 
 
 @router.post("/schedule/{schedule}/ack", status_code=204)
-def answer_schedule(call: Device, schedule: PathNumber, answer: Answer | None = None) -> None:
-    with call.writing() as connection:
-        acknowledge(connection, call.caller.number, schedule, answer.refusal if answer else None, call.now)
+async def answer_schedule(call: Device, request: Request, schedule: PathNumber, answer: Answer | None = None) -> None:
+    given = Acknowledgement(call.caller.number, schedule, answer.refusal if answer else None)
+    if fault := await _desk(request).acknowledge(given):
+        raise fault
 
 
 @router.get("/site")

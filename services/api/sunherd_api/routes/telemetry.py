@@ -1,6 +1,8 @@
 """Readings in, and the intervals made of them out."""
 
+import codecs
 from datetime import datetime
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -8,14 +10,14 @@ from fastapi import APIRouter, Depends, HTTPException, Request
 from pydantic import BaseModel, Field, TypeAdapter
 from pydantic_core import from_json
 
-from sunherd_api.calls import Call, Operator, PathName, Viewer
+from sunherd_api.calls import Operator, PathName, Viewer
 from sunherd_api.paging import Limit, Moment, Page, number, page_in_time
 from sunherd_core.errors import InputError
-from sunherd_core.storage.fleet import get_site
+from sunherd_core.storage.fleet import get_site, numbers_of
 from sunherd_core.storage.series import BATTERY, FLAGS, HOURS, INTERVALS, LOAD, PV, SOC, Quality
 from sunherd_core.timeline import DAY, to_datetime
 from sunherd_ingestion.intervals import roll_up
-from sunherd_ingestion.telemetry import MAX_BATCH, Reading, Receipt, ingest
+from sunherd_ingestion.telemetry import MAX_BATCH, Checked, Reading, Receipt, check_readings, store_readings
 
 router = APIRouter()
 
@@ -41,25 +43,29 @@ class Interval(BaseModel):
     quality: list[str] = Field(description="Any of partial, curtailed, repaired and spike")
 
 
-def receive_readings(call: Call, body: bytes, device: tuple[str, int] | None = None) -> Receipt:
+def parse_readings(body: bytes) -> list[Any]:
     try:
-        parsed: Any = from_json(body.removeprefix(b"\xef\xbb\xbf"))
+        parsed = from_json(body.removeprefix(codecs.BOM_UTF8))
     except ValueError as error:
         raise InputError(f"the body is not valid JSON: {error}") from None
-    batch = parsed if isinstance(parsed, list) else [parsed]
-    if len(batch) > MAX_BATCH:
+    if isinstance(parsed, list) and len(parsed) > MAX_BATCH:
         raise HTTPException(413, f"a batch holds at most {MAX_BATCH:,} readings")
-    with call.writing() as connection:
-        receipt = ingest(connection, batch, call.now, call.settings.history_days, device)
-    if batch and len(receipt.rejected) == len(batch):
-        raise InputError("; ".join(f"reading {each.index}: {each.cause}" for each in receipt.rejected[:3]))
-    return receipt
+    return parsed if isinstance(parsed, list) else [parsed]
+
+
+def unless_all_bad(checked: Checked) -> Checked:
+    if checked.rejected and not checked.good:
+        raise InputError("; ".join(f"reading {each.index}: {each.cause}" for each in checked.rejected[:3]))
+    return checked
 
 
 @router.post("/telemetry", openapi_extra=READINGS_BODY)
 def upload_readings(call: Operator, readings: Readings) -> Receipt:
     """One reading or a list, for any sites. The good ones are stored, and the others named."""
-    return receive_readings(call, readings)
+    batch = parse_readings(readings)
+    with call.writing() as connection:
+        checked = check_readings(batch, partial(numbers_of, connection), call.now, call.settings.history_days)
+        return store_readings(connection, [unless_all_bad(checked)])[0]
 
 
 @router.get("/sites/{site}/telemetry")
