@@ -1,6 +1,7 @@
 """`default` over the ten tariffs, from history alone: on each set of homes as it is, and with more sun.
 
-Arguments such as `ausgrid` or `fontana:2` choose the sets, and the ratio of PV to load.
+Arguments such as `ausgrid` or `fontana:2` choose the sets, and the ratio of PV to load. To save time, a set with
+more sun refits its forecaster every 90 days rather than every 30.
 """
 
 import sys
@@ -25,7 +26,7 @@ def measure(choice: str) -> None:
     homes = read_homes(folder / f"{name}-hourly.csv", folder / "sites.csv").histories
     if ratio:
         homes = [replace(h, pv_kw=h.pv_kw * float(ratio) * np.nanmean(h.load_kw) / np.nanmean(h.pv_kw)) for h in homes]
-    results = run_backtest(Backtest(homes, list(BUILT_IN.values()), ["default"]))
+    results = run_backtest(Backtest(homes, list(BUILT_IN.values()), ["default"], refit_hours=2160 if ratio else 720))
     summary = results.summary("default")
     report(
         f"{choice}, share of the perfect saving",

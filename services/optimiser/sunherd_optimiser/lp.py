@@ -49,6 +49,8 @@ class _Shape(NamedTuple):
 class _Programme:
     def __init__(self, shape: _Shape, backend: str) -> None:
         self.solver = solver = pywraplp.Solver.CreateSolver(backend)
+        if backend == "GLOP":  # The matrix is all near 1, and from the last basis the dual simplex needs fewest pivots.
+            solver.SetSolverSpecificParametersAsString("use_scaling:false use_dual_simplex:true")
         steps = shape.steps
         self.variables = [
             solver.NumVar(0, 0, "") for _ in range((6 + shape.limits_import) * steps + shape.peak_charges + 1)
