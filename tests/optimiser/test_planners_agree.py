@@ -107,3 +107,14 @@ def test_no_band_can_drive_the_battery_past_its_limits(seed):
     assert limits.min_soc_kwh - 1e-9 <= flows.soc_kwh.min() <= flows.soc_kwh.max() <= limits.capacity_kwh + 1e-9
     assert -limits.max_charge_kw <= flows.battery_kw.min() <= flows.battery_kw.max() <= limits.max_discharge_kw
     assert (-flows.grid_kw <= np.minimum(day.export_limit_kw, limits.export_limit_kw) + 1e-9).all()
+
+
+@given(seeds)
+def test_with_no_time_to_search_an_awkward_day_still_gets_a_possible_plan(seed):
+    day = random_day(seed, awkward=True)
+    hurried, exact = solve_lp(day, search_seconds=0).flows, solve_lp(day).flows
+    assert hurried.grid_kw == approx(
+        day.load_kw[:, 0] - day.pv_kw[:, 0] + hurried.curtailed_kw - hurried.battery_kw, abs=1e-5
+    )
+    assert cost(day, hurried) >= cost(day, exact) - 0.01 or not day.limits.allow_battery_export
+    assert cost(day, hurried) <= cost(day, follow(day, automatic_bands(day.steps))) + 0.01

@@ -69,7 +69,7 @@ def test_serve_runs_a_users_own_site_on_the_wall_clock(start, tmp_path):
         token = http.post("/sites", json=site_fields(tariff="bean-khan-9")).json()["token"]
         device, now = {"Authorization": f"Bearer {token}"}, int(time.time())
         readings = [
-            {"at": to_iso(now - back * HOUR), "seconds": HOUR, "load_kw": 1, "pv_kw": 0, "soc_kwh": 0}
+            {"at": to_iso(now - back * HOUR), "seconds": HOUR, "load_kw": 1, "pv_kw": 0, "battery_kw": 0, "soc_kwh": 0}
             for back in range(48)
         ]
         assert http.post("/device/telemetry", json=readings, headers=device).json()["stored"] == 48

@@ -74,6 +74,15 @@ def test_doubtful_data_means_automatic(small_service, load_kw):
     assert (site["automatic_reason"], site["data_quality"] < 0.5) == ("doubtful_data", True)
 
 
+def test_a_site_that_omits_its_batterys_power_has_no_ledger_and_so_no_commands(small_service):
+    small_service.add_home()
+    small_service.cycle()
+    small_service.clock.now += HOUR
+    small_service.report(HOUR, seconds=3600, load_kw=1, pv_kw=0, soc_kwh=0)
+    small_service.cycle()
+    assert small_service.schedule()["automatic_reason"] == "doubtful_data"
+
+
 def test_a_flat_tariff_offers_nothing(small_service):
     small_service.ok("PUT", "/tariffs/flat", {"name": "flat", "import_rates": [{"price": 0.3}]})
     small_service.add_home(tariff="flat")

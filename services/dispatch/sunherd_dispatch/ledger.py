@@ -101,7 +101,7 @@ class _Bookkeeper:
         hold: AutomaticReason | None = books.evidence.hold
         if self.now - state.soc_at >= self.settings.stale_minutes * MINUTE:
             hold = "stale_data"
-        elif doubtful_hours(*hours[-24:, [LOAD, PV, FLAGS]].T)[-1]:
+        elif doubtful_hours(*hours[-24:, [LOAD, PV, FLAGS]].T)[-1] or _battery_unmetered(self.intervals[state.site]):
             hold = "doubtful_data"
         described = _BOOKS.dump_json(books).decode(), json.dumps(books.planned.tallies)
         return state.site, posted_until, *described, hold, books.planned.soc_kwh
@@ -119,6 +119,11 @@ class _Bookkeeper:
         books, entries = _enter(books, site, measured, steps, self.plans.get(state.site))
         self.entries += [(state.site, day, *entry) for day, entry in entries if entry.hours]
         return books, until
+
+
+def _battery_unmetered(intervals: Floats) -> bool:
+    """Without the battery's power there is no real bill, and the guard would be blind."""
+    return bool(np.isnan(intervals[:, BATTERY]).all() and not np.isnan(intervals[:, LOAD]).all())
 
 
 def _enter(

@@ -20,7 +20,7 @@ WHY_AUTOMATIC: dict[AutomaticReason, str] = {
     "on_trial": "its history shows little to gain so far; plans run on a simulated battery until they prove a saving",
     "losing_money": "the plans have not been beating automatic; they run on a simulated battery until they do",
     "stale_data": "the battery's state of charge has not been reported lately",
-    "doubtful_data": "too much of the last day's data is missing or implausible",
+    "doubtful_data": "too much of the recent load, solar or battery power is missing or implausible",
     "no_forecast": "there is too little history to forecast from",
     "no_prices": "the tariff follows a market for which there are no recent prices",
     "no_plan": "no plan could be made for this hour",

@@ -132,7 +132,8 @@ def solve_lp(problem: Problem, search_seconds: float = SEARCH_SECONDS) -> Soluti
         _kept_programme.cache_clear()
         return Solution(_steer_by(problem, None), False)
     if _both_ways(values).any():
-        values, optimal = _choose_directions(problem, shape, values, search_seconds)
+        if search_seconds > 0:
+            values, optimal = _choose_directions(problem, shape, values, search_seconds)
         if _both_ways(values).any():
             return Solution(_steer_by(problem, values), False)
     battery_kw = values[DISCHARGE] - values[CHARGE]

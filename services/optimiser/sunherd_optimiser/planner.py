@@ -26,7 +26,7 @@ LOOKAHEAD_HOURS = 48
 """The stochastic planner's horizon. Beyond the forecast's day, it takes that day again."""
 SWITCH_MARGIN = 0.002
 """What a new plan must gain over the standing one, in money."""
-_SEARCH_SECONDS = 0.5  # One home's awkward prices must not hold up the fleet.
+SEARCH_SECONDS = 0.5  # One home's awkward prices must not hold up the fleet.
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +73,7 @@ def decide(
     standing: Records | None = None,
     skipped: int = 0,
     margin: float = SWITCH_MARGIN,
+    search_seconds: float = SEARCH_SECONDS,
 ) -> Decision:
     """`prices` run from the plan's first step, `skipped` steps into the forecast, to `LOOKAHEAD_HOURS` after the
     forecast's start. `standing` is what remains of the last plan."""
@@ -88,7 +89,7 @@ def decide(
         planner, hours = "lp", hours[:steps]
         load_kw, pv_kw = expectation.cautious_load_kw[hours], expectation.cautious_pv_kw[hours]
         problem = problem_for(limits, soc_kwh, load_kw, pv_kw, prices[:steps], tallies)
-        bands = bands_for(problem, solve_lp(problem, _SEARCH_SECONDS).flows)
+        bands = bands_for(problem, solve_lp(problem, search_seconds).flows)
     if soc_kwh < limits.min_soc_kwh - TOLERANCE and limits.allow_grid_charging:
         first_hour = bands[: HOUR // step]
         first_hour["charge_to_kwh"] = np.maximum(first_hour["charge_to_kwh"], limits.min_soc_kwh)

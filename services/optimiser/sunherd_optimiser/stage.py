@@ -34,10 +34,12 @@ from sunherd_core.tariffs.billing import Tally
 from sunherd_core.tariffs.prices import Prices, natural_step
 from sunherd_core.tariffs.series import MissingPricesError
 from sunherd_core.timeline import HOUR, MINUTE, Timeline, floor_to, resample
-from sunherd_optimiser.planner import LOOKAHEAD_HOURS, Decision, Expectation, decide, forecast_hours
+from sunherd_optimiser.planner import LOOKAHEAD_HOURS, SEARCH_SECONDS, Decision, Expectation, decide, forecast_hours
 
 STRAY = 0.1
 """The share of its capacity by which a battery may miss the plan before a new one is made."""
+BLOCK_SEARCH_SECONDS = 5
+"""When negative prices hit a whole block, its later sites steer by the plain LP rather than hold up the cycle."""
 KEPT_HOURS = 2
 """A plan keeps the bands of the hours just gone, which the ledger may still need."""
 
@@ -74,6 +76,7 @@ def plan_block(connection: Connection, settings: Settings, block: Block) -> None
 class _Planner:
     def __init__(self, settings: Settings, block: Block, book: PriceBook) -> None:
         self.margin, self.block, self.book = settings.switch_margin, block, book
+        self._search_until = time.perf_counter() + BLOCK_SEARCH_SECONDS
         self._steps: dict[tuple[str, str], int] = {}
 
     def automatic(self, number: int, reason: AutomaticReason) -> Plan:
@@ -105,8 +108,18 @@ class _Planner:
         bands = old.bands[old.timeline.index(start) :] if old and stands and old.made_at <= block.now else None
         tallies = {key: Tally(*tally) for key, tally in json.loads(state.tallies).items()}
         began, expectation = time.perf_counter(), Expectation.of(standing.forecast.quantiles)
+        search = SEARCH_SECONDS if began < self._search_until else 0
         decision = decide(
-            site.limits, soc_kwh, expectation, prices[skipped:], tallies, site.planner, bands, skipped, self.margin
+            site.limits,
+            soc_kwh,
+            expectation,
+            prices[skipped:],
+            tallies,
+            site.planner,
+            bands,
+            skipped,
+            self.margin,
+            search,
         )
         SOLVER_SECONDS.labels(decision.planner).observe(time.perf_counter() - began)
 

@@ -1,8 +1,9 @@
 """A site's standing plan, and plans made on request."""
 
+import threading
 from datetime import datetime
 
-from fastapi import APIRouter
+from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
 from sunherd_api.calls import PathName, Viewer
@@ -18,6 +19,9 @@ from sunherd_optimiser.problem import TOLERANCE
 from sunherd_optimiser.request import PlanBreach, PlanReply, PlanRequest, plan
 
 router = APIRouter()
+
+# An awkward plan takes seconds, and must not take the threads and cores that devices need.
+_solving, _WAIT_SECONDS = threading.Semaphore(2), 1
 
 
 class PlannedStep(BaseModel):
@@ -90,4 +94,9 @@ def show_plan(call: Viewer, site: PathName) -> SitePlan:
 @router.post("/plan")
 def make_plan(_: Viewer, request: PlanRequest) -> PlanReply:
     """The call behind `sunherd plan`. It stores nothing."""
-    return plan(request)
+    if not _solving.acquire(timeout=_WAIT_SECONDS):
+        raise HTTPException(429, "the solver is busy with other requests", {"Retry-After": "5"})
+    try:
+        return plan(request)
+    finally:
+        _solving.release()

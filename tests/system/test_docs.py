@@ -1,0 +1,43 @@
+"""The manual names everything that the product offers, and its examples work."""
+
+import json
+import re
+from pathlib import Path
+from typing import get_args
+
+import sunherd
+from sunherd_core.settings import Settings
+from sunherd_core.storage.outlooks import AutomaticReason
+from sunherd_core.tariffs.model import Tariff
+from sunherd_ingestion.telemetry import Reading
+from sunherd_studies.backtest.strategies import STRATEGIES
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def quoted(page):
+    return set(re.findall(r"`([^`\n]+)`", (DOCS / page).read_text()))
+
+
+def examples(page):
+    return [json.loads(block) for block in re.findall(r"```json\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)]
+
+
+def test_every_setting_strategy_reason_and_reading_is_described():
+    settings = {f"SUNHERD_{name.upper()}" for name in Settings.model_fields}
+    assert {name for name in quoted("settings.md") if name.startswith("SUNHERD_")} == settings
+    assert quoted("studies.md") >= STRATEGIES.keys()
+    assert quoted("api.md") >= set(get_args(AutomaticReason))
+    assert quoted("devices.md") >= Reading.__annotations__.keys()
+
+
+def test_the_listed_routes_are_the_real_ones(small_service):
+    paths = small_service.http.get("/openapi.json").json()["paths"]
+    routes = {f"{method.upper()} {path}" for path, methods in paths.items() for method in methods}
+    assert {name for name in quoted("api.md") if re.match("[A-Z]+ /", name)} == routes
+
+
+def test_the_examples_work():
+    request, reply = examples("studies.md")
+    assert sunherd.plan(request) == reply
+    assert [Tariff.parse(each).name for each in examples("tariffs.md")] == ["summer-peak", "spot"]
