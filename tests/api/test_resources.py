@@ -130,6 +130,7 @@ class TestCommands:
             assert (fleet.schedule()["commands"], fleet.schedule()["automatic_reason"]) == ([], "fleet_stopped")
             fleet.run_hours(1)
         assert fleet.get("/fleet")["automatic"] == {"fleet_stopped": 1}
+        assert "an operator has returned the whole fleet" in fleet.get("/sites/home/plan")["reason"]
         fleet.ok("DELETE", "/fleet/automatic")
         fleet.cycle()
         assert fleet.schedule()["commands"]

@@ -40,25 +40,22 @@ class PooledModel:
         """All the queries' rows go through each model together."""
         names = self.weather_names if quantity in self.from_weather else ()
         each = [rows_for(query, quantity, names) for query in queries]
-        rows, levels = _joined(each), with_anchors(self.levels)
+        rows, levels, lengths = _joined(each), with_anchors(self.levels), [len(query.leads) for query in queries]
         relative = np.full((len(rows.scale_kw), len(levels)), np.nan, dtype=np.float32)
         relative[rows.scale_kw == 0] = 0
         lit = rows.scale_kw > 0
         if (chosen := lit & rows.has_weather).any():
-            relative[chosen] = self.from_weather[quantity].predict(
-                np.hstack([rows.history[chosen], rows.weather[chosen]])
-            )
+            features = np.hstack([rows.history[chosen], rows.weather[chosen]])
+            relative[chosen] = self.from_weather[quantity].predict(features)
         if (chosen := lit & ~rows.has_weather).any() and quantity in self.from_history:
             relative[chosen] = self._from_history(rows.history[chosen], quantity, levels)
-            expects_weather = np.concatenate(
-                [np.full(len(query.leads), query.history.weather is not None) for query in queries]
-            )
+            expects_weather = np.repeat([query.history.weather is not None for query in queries], lengths)
             fallen_back = chosen & expects_weather & bool(names)
             relative[fallen_back] = _FALLBACK.apply(relative[fallen_back], levels)
         start = np.where(lit & ~(rows.has_weather & (quantity == "pv")), rows.analogue, 0)
         power_kw = np.maximum((relative + start[:, None]) * rows.scale_kw[:, None], 0)
         power_kw = power_kw[:, [levels.index(level) for level in self.levels]].astype(np.float32)
-        ends = np.cumsum([len(query.leads) for query in queries])[:-1]
+        ends = np.cumsum(lengths)[:-1]
         return list(map(Answer, np.split(power_kw, ends), np.split(rows.has_weather, ends)))
 
     def _from_history(self, features: Floats, quantity: Quantity, levels: tuple[float, ...]) -> Floats:
@@ -111,17 +108,14 @@ def fit_pooled(
         columns, anchored = rows.history.shape[1], with_anchors(levels)
         with_weather = len(np.unique(day[lit & rows.has_weather])) >= _FEWEST_WEATHER_DAYS
         if lit.sum() >= _FEWEST_EXAMPLES:
-            model.from_history[quantity] = fit_blend(
-                examples.where(lit), anchored, columns, HOURLY if with_weather else effort
-            )
+            fallback_effort = HOURLY if with_weather else effort
+            model.from_history[quantity] = fit_blend(examples.where(lit), anchored, columns, fallback_effort)
         if with_weather:
             examples = examples._replace(features=np.hstack([rows.history, rows.weather]))
             if quantity == "pv":  # With a forecast of the sun, past days' clouds are no place to start from.
                 examples = examples._replace(target=target + rows.analogue)
-            unit_column = columns if quantity == "pv" else None
-            model.from_weather[quantity] = fit_blend(
-                examples.where(lit & rows.has_weather), anchored, columns, effort, unit_column
-            )
+            informed, unit_column = examples.where(lit & rows.has_weather), columns if quantity == "pv" else None
+            model.from_weather[quantity] = fit_blend(informed, anchored, columns, effort, unit_column)
     return model
 
 

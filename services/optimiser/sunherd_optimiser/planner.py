@@ -54,7 +54,6 @@ class Decision(NamedTuple):
     """One for each step until the forecast ends."""
     problem: Problem
     planner: PlannerName
-    kept_standing: bool
 
 
 @lru_cache
@@ -95,7 +94,7 @@ def decide(
         first_hour["charge_to_kwh"] = np.maximum(first_hour["charge_to_kwh"], limits.min_soc_kwh)
         standing = None
     chosen = keep_unless_beaten(problem, standing, bands, margin)
-    return Decision(chosen[:steps], problem, planner, chosen is not bands)
+    return Decision(chosen[:steps], problem, planner)
 
 
 def keep_unless_beaten(problem: Problem, standing: Records | None, fresh: Records, margin: float) -> Records:

@@ -62,14 +62,11 @@ def plan_block(connection: Connection, settings: Settings, block: Block) -> None
     forecasts, plans = forecasts_issued(connection, *bounds, block.hour), plans_between(connection, *bounds)
     planner = _Planner(settings, block, PriceBook(connection, *bounds))
     # A site keeps this plan if anything goes wrong for it.
-    made: dict[int, Plan | None] = {
-        number: planner.automatic(number, "no_plan") for number in site_numbers(connection, *bounds)
-    }
+    made: dict[int, Plan | None] = {n: planner.automatic(n, "no_plan") for n in site_numbers(connection, *bounds)}
     for number, site in sites_between(connection, *bounds):
+        standing = _Standing(states.get(number), forecasts.get(number), plans.get(number))
         with contained("plan", site.id):
-            made[number] = planner.plan(
-                number, site, _Standing(states.get(number), forecasts.get(number), plans.get(number))
-            )
+            made[number] = planner.plan(number, site, standing)
     store_plans(connection, [plan for plan in made.values() if plan])
 
 
@@ -107,20 +104,10 @@ class _Planner:
         stands = old and old.timeline.step == ahead.step and old.inputs.split()[:1] == inputs.split()[:1]
         bands = old.bands[old.timeline.index(start) :] if old and stands and old.made_at <= block.now else None
         tallies = {key: Tally(*tally) for key, tally in json.loads(state.tallies).items()}
-        began, expectation = time.perf_counter(), Expectation.of(standing.forecast.quantiles)
-        search = SEARCH_SECONDS if began < self._search_until else 0
-        decision = decide(
-            site.limits,
-            soc_kwh,
-            expectation,
-            prices[skipped:],
-            tallies,
-            site.planner,
-            bands,
-            skipped,
-            self.margin,
-            search,
-        )
+        began = time.perf_counter()
+        situation = site.limits, soc_kwh, Expectation.of(standing.forecast.quantiles), prices[skipped:], tallies
+        search_seconds = SEARCH_SECONDS if began < self._search_until else 0
+        decision = decide(*situation, site.planner, bands, skipped, self.margin, search_seconds)
         SOLVER_SECONDS.labels(decision.planner).observe(time.perf_counter() - began)
 
         past = Timeline.covering(block.hour - KEPT_HOURS * HOUR, start, ahead.step)

@@ -1,6 +1,7 @@
 """A site's standing plan, and plans made on request."""
 
 import threading
+from dataclasses import replace
 from datetime import datetime
 
 from fastapi import APIRouter, HTTPException
@@ -14,6 +15,7 @@ from sunherd_core.site import PlannerName
 from sunherd_core.storage import outlooks
 from sunherd_core.storage.fleet import get_site
 from sunherd_core.timeline import MINUTE, to_datetime
+from sunherd_dispatch.schedules import fleet_stop
 from sunherd_optimiser.explanation import explain
 from sunherd_optimiser.problem import TOLERANCE
 from sunherd_optimiser.request import PlanBreach, PlanReply, PlanRequest, plan
@@ -54,6 +56,8 @@ def show_plan(call: Viewer, site: PathName) -> SitePlan:
         stored = get_site(connection, site)
         if (made := outlooks.plans_between(connection, stored.number, stored.number).get(stored.number)) is None:
             raise NotFoundError(f"site {site} has no plan yet; the next cycle makes one")
+        if fleet_stop(connection):
+            made = replace(made, automatic_reason="fleet_stopped")
     first, limits = made.timeline.index(made.made_at), stored.site.limits
     expected = made.expected[first:]
     steps = [

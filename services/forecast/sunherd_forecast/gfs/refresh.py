@@ -8,12 +8,12 @@ from pathlib import Path
 
 import httpx
 import numpy as np
-from sqlalchemy import delete, select
+from sqlalchemy import Connection, delete, select
 
 from sunherd_core.arrays import Floats, Ints
 from sunherd_core.metrics import TASK_FAILURES
 from sunherd_core.runtime import Runtime
-from sunherd_core.storage.database import replace_all, try_lock, write_rows
+from sunherd_core.storage.database import among, replace_all, try_lock, write_rows
 from sunherd_core.storage.tables import sites, weather, weather_runs, weather_steps
 from sunherd_core.timeline import DAY, HOUR, MINUTE, floor_to, to_iso
 from sunherd_forecast.gfs.fields import FIELDS, NotPublishedError, WeatherError, hourly_means
@@ -71,10 +71,8 @@ class _Fetcher:
 
     def backfill(self) -> None:
         """One run for each past day, for a few minutes at a time, so that a new run never waits long."""
-        today, deadline = (
-            floor_to(self.runtime.now() - USUAL_DELAY - RUN_EVERY, DAY),
-            time.monotonic() + _BACKFILL_SECONDS,
-        )
+        today = floor_to(self.runtime.now() - USUAL_DELAY - RUN_EVERY, DAY)
+        deadline = time.monotonic() + _BACKFILL_SECONDS
         hours = min(_BACKFILL_HOURS, self.runtime.settings.weather_hours)
         for run in range(today, today - self.runtime.settings.weather_backfill_days * DAY, -DAY):
             if time.monotonic() < deadline and self._share_lacking(run) > _NEW_CELLS_TO_BACKFILL:
@@ -83,24 +81,20 @@ class _Fetcher:
     def prune(self) -> None:
         now, settings = self.runtime.now(), self.runtime.settings
         old = weather_runs.c.run < now - (settings.weather_backfill_days + 2) * DAY
-        abandoned = (
-            weather_runs.c.known_at.is_(None) & (weather_runs.c.run < now - 2 * DAY) & (weather_runs.c.run % DAY > 0)
-        )
         with self.runtime.engine.begin() as connection:
-            connection.execute(delete(weather_runs).where(old | abandoned))
+            connection.execute(delete(weather_runs).where(old))
             connection.execute(delete(weather_steps).where(weather_steps.c.run.not_in(select(weather_runs.c.run))))
             WEATHER.forget_before(connection, now - settings.history_days * DAY)
-            unused = set(connection.scalars(select(weather.c.cell).distinct())) - set(self.cells.tolist())
-            for cell in unused:
-                connection.execute(delete(weather).where(weather.c.cell == cell))
-            # So that a cell is fetched again if a home there comes back.
-            for row in (
-                connection.execute(select(weather_runs).where(weather_runs.c.known_at.is_not(None))).all()
-                if unused
-                else ()
-            ):
-                kept = np.intersect1d(np.frombuffer(row.cells, "<i8"), self.cells).astype("<i8").tobytes()
-                connection.execute(weather_runs.update().where(weather_runs.c.run == row.run).values(cells=kept))
+            if connection.execute(
+                delete(weather).where(~among(connection, weather.c.cell, self.cells.tolist()))
+            ).rowcount:
+                self._forget_unused_cells(connection)
+
+    def _forget_unused_cells(self, connection: Connection) -> None:
+        """So that a cell is fetched again if a home there comes back."""
+        for row in connection.execute(select(weather_runs).where(weather_runs.c.known_at.is_not(None))).all():
+            kept = np.intersect1d(np.frombuffer(row.cells, "<i8"), self.cells).astype("<i8").tobytes()
+            connection.execute(weather_runs.update().where(weather_runs.c.run == row.run).values(cells=kept))
 
     def _share_lacking(self, run: int) -> float:
         complete = select(weather_runs.c.cells).where(weather_runs.c.run == run, weather_runs.c.known_at.is_not(None))
@@ -138,9 +132,8 @@ class _Fetcher:
             row = connection.execute(select(weather_runs).where(weather_runs.c.run == run)).first()
             if row is None or row.cells != cells:
                 connection.execute(delete(weather_steps).where(own))
-                write_rows(
-                    connection, weather_runs, weather_runs.c.keys(), [(run, cells, None)], replace_all(weather_runs)
-                )
+                begun = [(run, cells, None)]
+                write_rows(connection, weather_runs, weather_runs.c.keys(), begun, replace_all(weather_runs))
             stored = connection.execute(select(weather_steps).where(own)).all()
         steps = {step.hour: np.frombuffer(step.numbers, "<f4").reshape(-1, len(FIELDS)) for step in stored}
         return dict(steps), row.known_at if row else None
