@@ -83,7 +83,8 @@ class _Bookkeeper:
         self.hours = dict(zip(numbers, HOURS.read(connection, numbers, self.past).astype(float), strict=True))
         self.plans = plans_between(connection, block.first, block.last)
         self.book = PriceBook(connection, block.first, block.last)
-        self.clock_of = cache(lambda zone: Calendar(zone).local(self.recent.starts))
+        starts = self.recent.starts  # Not through `self`: that cycle would keep each block's arrays until a collection.
+        self.clock_of = cache(lambda zone: Calendar(zone).local(starts))
         self.entries: list[tuple[float, ...]] = []
 
     def bring_up_to_date(self, site: Site, state: Record) -> tuple[Any, ...]:

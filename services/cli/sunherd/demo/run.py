@@ -1,16 +1,20 @@
 """Simulated devices talk to the real API over HTTP, while a fast clock drives the real cycle."""
 
+import gc
 import re
 import socket
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from itertools import cycle
 from typing import Any
 
 import httpx
 
+from sunherd.demo.warm_up import compiling_meanwhile
 from sunherd.embedded import run_due_cycles, working
 from sunherd.serving import http_in_background
 from sunherd_agent.client import ServerClient
@@ -32,6 +36,8 @@ from sunherd_forecast.training import train_if_due
 from sunherd_ingestion.intervals import roll_up
 from sunherd_ingestion.telemetry import MAX_BATCH
 from sunherd_studies.backtest.case import TRAINING_HOURS
+
+_DEVICES_AT_ONCE = 16
 
 
 class Clock:
@@ -85,11 +91,8 @@ class DemoFleet:
 
     def _exchange(self, until: int) -> None:
         """Each device takes its schedule and follows it."""
-        for home, client in self._devices:
-            schedule = client.fetch_schedule()
-            if schedule.id is not None and schedule.id != home.schedule_id:
-                client.answer(schedule.id)
-            home.schedule_id, home.commands = schedule.id, schedule.commands
+        with ThreadPoolExecutor(_DEVICES_AT_ONCE) as pool:
+            list(pool.map(lambda device: _take_schedule(*device), self._devices))
         self._clock.reach(until)
         self._upload([reading for home, _ in self._devices for reading in home.run_until(until)])
 
@@ -98,14 +101,16 @@ class DemoFleet:
         run_due_cycles(self._runtime)
 
     def fast_forward(self, progress: Callable[[str, int, int], None]) -> None:
-        progress("Learning 30 days of history", 0, 3)
-        self._upload([reading for home, _ in self._devices for reading in home.past_readings(TRAINING_HOURS * HOUR)])
-        progress("Learning 30 days of history", 1, 3)
-        with self._runtime.engine.begin() as connection:
-            roll_up(connection, self._runtime.settings, 1, len(self._devices))
-        progress("Learning 30 days of history", 2, 3)
-        train_if_due(self._runtime)
-        progress("Learning 30 days of history", 3, 3)
+        learning = partial(progress, "Learning 30 days of history")
+        with compiling_meanwhile():
+            learning(0, 2)
+            self._upload([each for home, _ in self._devices for each in home.past_readings(TRAINING_HOURS * HOUR)])
+            with self._runtime.engine.begin() as connection:
+                roll_up(connection, self._runtime.settings, 1, len(self._devices))
+            learning(1, 2)
+            train_if_due(self._runtime)
+        learning(2, 2)
+        gc.freeze()  # Or every full collection walks the compiler's many objects.
         hours = range(self._start, self._start + self._days * DAY, HOUR)
         for done, hour in enumerate(hours, 1):
             self._cycle(hour)
@@ -130,6 +135,13 @@ class DemoFleet:
         with working(self._runtime):
             while True:
                 self._exchange(floor_to(int(self._clock()), MINUTE) + MINUTE)
+
+
+def _take_schedule(home: SimulatedHome, client: ServerClient) -> None:
+    schedule = client.fetch_schedule()
+    if schedule.id is not None and schedule.id != home.schedule_id:
+        client.answer(schedule.id)
+    home.schedule_id, home.commands = schedule.id, schedule.commands
 
 
 def _site_of(history: History, tariff: Tariff) -> Site:

@@ -1,0 +1,33 @@
+"""On a first run, another process compiles the planner while the demo's own fits the forecaster."""
+
+import multiprocessing
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from sunherd_core.calendar import Calendar
+from sunherd_core.equipment import PAPER_BATTERY, Grid, Limits
+from sunherd_core.quantiles import HORIZON_HOURS, LEVELS, Quantiles
+from sunherd_core.tariffs.builtin import BUILT_IN
+from sunherd_core.tariffs.prices import prices_on
+from sunherd_core.timeline import HOUR, Timeline
+from sunherd_optimiser.hindsight import possible_saving
+from sunherd_optimiser.planner import Expectation, decide, expected_cost
+
+
+def _plan_once() -> None:
+    limits, power_kw = Limits.of(PAPER_BATTERY, Grid()), np.ones((HORIZON_HOURS, len(LEVELS)))
+    prices = prices_on(BUILT_IN["bean-khan-1"], Calendar(), Timeline(0, HOUR, HORIZON_HOURS))
+    decision = decide(limits, 0.0, Expectation.of(Quantiles(power_kw, power_kw)), prices, {})
+    possible_saving(limits, power_kw[:, 0], power_kw[:, 0], prices)
+    expected_cost(decision.problem, decision.bands)
+
+
+@contextmanager
+def compiling_meanwhile() -> Iterator[None]:
+    """The result reaches this process through numba's cache. Without one, nothing is lost but time."""
+    compiler = multiprocessing.get_context("spawn").Process(target=_plan_once, daemon=True)
+    compiler.start()
+    yield
+    compiler.join()
