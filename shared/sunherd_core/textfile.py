@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western words seldom hold three accents in a row, or the pairs that UTF-8 makes. Better refuse than garble a name.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\x9f\xa1-\xbf]|[\x81\x83][\x40-\xff][\x81\x83]")
 _BINARY_KINDS = {b"PK\x03\x04": "a zip archive or a workbook", b"\x1f\x8b": "gzip data", b"%PDF": "a PDF"}
 
 
@@ -41,7 +44,8 @@ def decode(content: bytes, path: Path) -> str:
     try:
         text = content.decode(_encoding_of(content))
     except UnicodeDecodeError as error:
-        raise InputError(f"is not readable text (byte {error.start}); save it as UTF-8", path) from None
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError("is not in UTF-8, UTF-16 or Windows-1252; save it as UTF-8", path, line) from None
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError("is binary, not text", path)
@@ -61,7 +65,7 @@ def _encoding_of(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"
+        return "utf-8" if _NOT_WESTERN.search(content) else "cp1252"
     return "utf-8"
 
 

@@ -60,6 +60,15 @@ def test_a_fault_names_its_file_line_and_cause(tmp_path, old, new, message):
         read_histories(written(tmp_path, HISTORY.replace(old, new)))
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["Солнце".encode("cp1251"), "太阳能".encode("gbk"), "ソーラー".encode("cp932"), "Zoë".encode() + b" caf\xe9"],
+)
+def test_a_code_page_that_cannot_be_told_is_refused_rather_than_garbled(tmp_path, name):
+    with pytest.raises(InputError, match=r"line 2: .* save it as UTF-8"):
+        read_histories(written(tmp_path, HISTORY.encode().replace("café".encode(), name)))
+
+
 def test_local_times_are_read_through_the_hour_that_comes_twice(tmp_path):
     rows = "".join(f"2026-10-25T0{hour}:00,{index}\n" for index, hour in enumerate([1, 2, 2, 3]))
     [history] = read_histories(written(tmp_path, "start,load_kwh\n" + rows), lambda _: Place(timezone="Europe/Berlin"))
