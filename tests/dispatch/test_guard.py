@@ -20,8 +20,8 @@ def test_a_new_home_starts_at_once_only_if_hindsight_shows_a_twentieth_of_a_batt
     assert first_evidence(saving, 1).hold == hold
 
 
-def test_a_home_with_no_savings_is_stopped_after_losing_half_a_batteryful():
-    assert holds(Evidence(), [-0.2] * 3) == [None, None, "losing_money"]
+def test_a_home_with_no_savings_is_stopped_after_slowly_losing_a_batteryful_and_a_half():
+    assert holds(Evidence(), [-0.06] * 26) == [None] * 25 + ["losing_money"]
 
 
 def test_savings_in_hand_absorb_a_bad_day_but_not_a_bad_week():

@@ -104,10 +104,10 @@ def test_a_losing_home_is_stopped_and_comes_back_when_its_plans_would_win(small_
     home = small_service.add_home()
     leaky = home.site.battery.model_copy(update={"charge_efficiency": 0.1})
     home.site = home.site.model_copy(update={"battery": leaky})
-    reasons = reasons_by_day(small_service, 9)
+    reasons = reasons_by_day(small_service, 16)
     stopped = reasons.index("losing_money")
     savings = [day["saving"] for day in small_service.get("/sites/home/ledger")["items"]][::-1]
-    assert -2.6 < sum(savings[:stopped]) < -2, "half a batteryful, 10 kWh at 0.40, and part of one day"
+    assert -7 < sum(savings[:stopped]) < -4, "from one batteryful, 10 kWh at 0.40, to one and a half and a day"
     assert (savings[stopped], None in reasons[stopped:]) == (0, True)
 
 

@@ -19,8 +19,9 @@ PROOF = 1.0
 """The recent gain that a stopped home's plans must show, on a simulated battery, before it follows them."""
 PROOF_WITH_SAVINGS = 0.25
 """The same, for a home that has already saved `PROOF`, and so can afford to be wrong."""
-ALLOWANCE = 0.5
-"""The loss that a home is allowed before it has any savings to draw on."""
+ALLOWANCE = 1.5
+"""The loss that a home is allowed before it has any savings to draw on. A stop makes a loss final, so an ordinary
+run of bad days must fit within this."""
 SETBACK = 1.0
 """The recent loss that stops a home however much it has saved."""
 

@@ -27,6 +27,8 @@ _EXAMPLES = 80_000
 _FEWEST_EXAMPLES = 6
 _FEWEST_WEATHER_DAYS = 7
 _FALLBACK = Width(1.15, 1.15)
+_SEASON_AHEAD = Width(1.07, 1.07)
+"""Held-out days lie between training days and share their clouds, so they understate the spread of days to come."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class PooledModel:
             # Past the next hours, what a model learns of clouds without weather is half chance. Lean on the analogue.
             lead, median = features[:, [LEAD]], relative[:, [levels.index(0.5)]]
             centrality = 1 - np.minimum(np.abs(np.array(levels) - 0.5) / 0.4, 1)
-            relative = np.sort(relative - 0.6 * lead / (lead + 2) * median * centrality)
+            relative = _SEASON_AHEAD.apply(np.sort(relative - 0.6 * lead / (lead + 2) * median * centrality), levels)
         return relative
 
 
