@@ -102,9 +102,9 @@ def test_a_price_spike_is_caught_only_if_it_was_known_and_the_assumption_is_stat
     ]
     tariff = {"name": "spot", "import_rates": [{"series": "spot"}]}
     results = steady_backtest(
-        ["default"], tariff=tariff, series={"spot": PriceSeries.of("spot", quotes)}, price_knowledge=knowledge
+        ["unguarded"], tariff=tariff, series={"spot": PriceSeries.of("spot", quotes)}, price_knowledge=knowledge
     )
-    assert results.summary("default").saving == approx(saving, abs=0.15)
+    assert results.summary("unguarded").saving == approx(saving, abs=0.15)
     assert results.notes[-1].startswith("A plan knows")
 
 

@@ -28,7 +28,7 @@ def test_it_writes_each_interval_quantity_and_quantile_from_the_past_alone(tmp_p
         rows = list(csv.DictReader(file))
     assert (list(rows[0]), len(rows)) == (["site", "start", "quantity", "quantile", "kwh"], 30 * 48 * 2 * 2)
     assert (rows[0]["start"], rows[0]["quantile"]) == ("2026-03-02T00:00:00+00:00", "0.1")
-    assert [float(row["kwh"]) for row in rows] == approx([row["quantity"] == "load" for row in rows], abs=0.1)
+    assert [float(row["kwh"]) for row in rows] == approx([float(row["quantity"] == "load") for row in rows], abs=0.1)
 
 
 def test_a_history_of_one_quantity_is_forecast_for_that_alone(tmp_path):

@@ -61,7 +61,7 @@ def test_the_demo_says_that_it_is_simulated_leaves_the_api_up_and_touches_no_rea
 
 
 def test_serve_runs_a_users_own_site_on_the_wall_clock(start, tmp_path):
-    serve = start("serve", "--port", 0, cycle_delay_seconds=0)
+    serve = start("serve", "--port", 0, cycle_delay_seconds=0, device_requests_per_second=100)
     key, address = printed(serve, r"once: (\S+)\nThe API is at (\S+)").groups()
     with httpx.Client(
         base_url=address, headers={"Authorization": f"Bearer {key}"}, timeout=120, trust_env=False
@@ -70,9 +70,9 @@ def test_serve_runs_a_users_own_site_on_the_wall_clock(start, tmp_path):
         device, now = {"Authorization": f"Bearer {token}"}, int(time.time())
         readings = [
             {"at": to_iso(now - back * HOUR), "seconds": HOUR, "load_kw": 1, "pv_kw": 0, "battery_kw": 0, "soc_kwh": 0}
-            for back in range(48)
+            for back in range(168)
         ]
-        assert http.post("/device/telemetry", json=readings, headers=device).json()["stored"] == 48
+        assert http.post("/device/telemetry", json=readings, headers=device).json()["stored"] == 168
         wait_for(lambda: http.get("/cycles", params={"kind": "hourly"}).json()["items"], 120, "the first cycle")
         http.post("/cycles").raise_for_status()
         wait_for(lambda: http.get("/device/schedule", headers=device).json()["automatic_reason"] is None, 120, "a plan")

@@ -31,7 +31,7 @@ from tests.support.web import serving
 
 pytestmark = pytest.mark.xdist_group("faults")
 SITES = [f"home{number}" for number in range(6)]
-PATIENCE = 180
+PATIENCE = 480  # On a fresh checkout each worker first compiles its kernels, at low priority.
 
 
 class Cluster(Harness):

@@ -183,12 +183,12 @@ class TestReplanning:
 
 def test_a_market_tariff_waits_for_prices_and_labels_its_estimates(service):
     service.ok("PUT", "/tariffs/spot", {"name": "spot", "import_rates": [{"series": "nsw", "price": 0.1}]})
-    service.add_home(tariff="spot")
+    service.add_home(tariff="spot", past_days=7)
     service.cycle()
     assert service.schedule()["automatic_reason"] == "no_prices"
     prices = [
         {"start": to_iso(MIDNIGHT + hour * HOUR), "minutes": 60, "price": 0.5 * (hour % 24 > 0)}
-        for hour in range(-24, 2)
+        for hour in range(-7 * 24, 2)
     ]
     service.ok("POST", "/prices/nsw", prices)
     service.ok("POST", "/cycles")
