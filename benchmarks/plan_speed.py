@@ -83,7 +83,7 @@ for steps, target in ((24, 0.5), (288, 5)):
     awkward = [PlanRequest.parse(request).to_problem() for request in requests_of(steps, negative=True)]
     report(
         "  LP with negative prices at midday",
-        median_ms(solve_lp, [each for each in awkward if each.import_price.min() < 0]),
+        median_ms(solve_lp, [each for each in awkward if each.import_price.min() < 0][:6]),
         "ms",
     )
     if sys.argv[1:]:

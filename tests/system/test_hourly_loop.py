@@ -1,5 +1,7 @@
 """Telemetry in, commands out and savings counted, on homes simple enough to work out by hand."""
 
+import gc
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,6 +9,7 @@ from pytest import approx
 from sunherd import cycle
 from sunherd.cycle import STAGES, run_stage, sweep
 from sunherd_core.storage import tables
+from sunherd_core.storage.fleet import PriceBook
 from sunherd_core.timeline import DAY, HOUR, to_iso
 from tests.support.harness import BATTERY, MIDNIGHT, NIGHT_AND_DAY, at, site_fields, steady_home
 
@@ -230,6 +233,17 @@ def test_one_bad_site_ends_in_automatic_and_its_block_goes_on(service, damage):
     service.cycle()
     assert [service.schedule(name)["automatic_reason"] for name in "abc"] == [None, "no_plan", None]
     assert service.get("/cycles")["items"][0]["state"] == "done"
+
+
+def test_a_stage_frees_its_blocks_data_without_waiting_for_the_collector(small_service):
+    """Or a worker's memory would grow with the number of blocks."""
+    small_service.add_home()
+    gc.collect(), gc.disable()
+    try:
+        small_service.run_hours(2)
+        assert [each for each in gc.get_objects() if type(each) is PriceBook] == []
+    finally:
+        gc.enable()
 
 
 def test_a_late_cycle_never_overwrites_a_newer_one(service):
