@@ -237,11 +237,17 @@ def test_one_bad_site_ends_in_automatic_and_its_block_goes_on(service, damage):
 
 def test_a_stage_frees_its_blocks_data_without_waiting_for_the_collector(small_service):
     """Or a worker's memory would grow with the number of blocks."""
+
+    def price_books():
+        return sum(type(each) is PriceBook for each in gc.get_objects())
+
     small_service.add_home()
+    small_service.run_hours(2)  # Compiling a kernel leaves cycles of its own.
     gc.collect(), gc.disable()
     try:
+        before = price_books()
         small_service.run_hours(2)
-        assert [each for each in gc.get_objects() if type(each) is PriceBook] == []
+        assert price_books() == before
     finally:
         gc.enable()
 
