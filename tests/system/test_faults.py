@@ -151,6 +151,9 @@ def cluster(tmp_path_factory):
 
 
 def test_beat_drives_the_cycle_weather_training_and_retention(cluster):
+    wait_for(lambda: 'seconds_count{task="training"}' in (cluster.page("training") or ""), PATIENCE, "beat's prompt")
+    # That prompt may have come before any history was rolled up, and the next is five minutes away.
+    cluster.send_task("sunherd.job", ["training"], "training")
     wait_for(
         lambda: cluster.get("/fleet")["model_fitted_at"] and cluster.get("/fleet")["weather_run"],
         PATIENCE,
