@@ -1,4 +1,5 @@
 import os
+import shutil
 from contextlib import ExitStack
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -47,6 +48,16 @@ def reference():
 
 
 @pytest.fixture(scope="session")
+def program():
+    """The path of a system program."""
+
+    def find(name):
+        return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip(f"needs {name}: install it")
+
+    return find
+
+
+@pytest.fixture(scope="session")
 def postgres():
     server = Postgres("fsync=off")
     yield server
@@ -73,13 +84,18 @@ def start_service():
     with ExitStack() as stack:
 
         def start(url, now=MIDNIGHT, **settings):
-            settings = {"device_requests_per_second": 1e6, "key_requests_per_second": 1e6} | settings
+            settings = {
+                "device_requests_per_second": 1e6,
+                "key_requests_per_second": 1e6,
+                "stagger_seconds": 0,
+            } | settings
             runtime = Runtime(Settings(**settings), connect(url), Clock(now))
             stack.callback(runtime.engine.dispose)
             upgrade(runtime.engine)
-            address = stack.enter_context(http_in_background(create_app(runtime), listen("127.0.0.1", 0)))
+            server = stack.enter_context(ExitStack())
+            address = server.enter_context(http_in_background(create_app(runtime), listen("127.0.0.1", 0)))
             http = stack.enter_context(httpx.Client(base_url=address, timeout=120, trust_env=False))
-            return Harness(runtime, runtime.clock, http)
+            return Harness(runtime, runtime.clock, http, server)
 
         yield start
 

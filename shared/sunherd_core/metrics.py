@@ -16,6 +16,7 @@ SITE_FAILURES = Counter("sunherd_site_failures", "Sites that a stage had to pass
 SOLVER_SECONDS = Histogram("sunherd_solver_seconds", "Time for one site's plan", ["planner"], buckets=_FINE)
 READINGS = Counter("sunherd_readings", "Readings received", ["outcome"])
 ACKNOWLEDGEMENTS = Counter("sunherd_acknowledgements", "Devices' answers to schedules", ["outcome"])
+RESENDS = Counter("sunherd_resends", "Schedules sent again because a device did not follow them")
 REQUEST_SECONDS = Histogram(
     "sunherd_request_seconds", "Time for an HTTP request", ["route", "status"], buckets=_FINE[3:]
 )

@@ -27,6 +27,7 @@ class Settings(BaseSettings):
     stall_seconds: float = Field(30, ge=1, le=1800)
     command_hours: int = Field(3, ge=1, le=24)
     stale_minutes: int = Field(60, ge=5, le=1440)
+    stagger_seconds: int = Field(180, ge=0, le=900)
     switch_margin: float = Field(0.002, ge=0)
     training_hours: int = Field(24, ge=1)
 

@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from sunherd.embedded import run_due_cycles
 from sunherd_agent.client import ServerClient
-from sunherd_agent.simulated_home import SimulatedHome
+from sunherd_agent.simulation.home import SimulatedHome
 from sunherd_core.history import History
 from sunherd_core.site import Site
 from sunherd_core.storage.access import ROLES, NewKey, create_key
@@ -39,7 +39,8 @@ def steady_home(load_kw=1.0, pv_kw=0.0, start=MIDNIGHT - 10 * DAY, days=40):
 
 
 class Harness:
-    def __init__(self, runtime, clock, http):
+    def __init__(self, runtime, clock, http, server=None):
+        self.server = server
         self.runtime, self.clock, self.http, self.homes, self.tokens = runtime, clock, http, {}, {}
         with runtime.engine.begin() as connection:
             self.keys = {role: create_key(connection, NewKey(name=role, role=role), 0)[1] for role in ROLES}

@@ -102,6 +102,23 @@ class Redis:
         self.process.wait()
 
 
+class Mosquitto:
+    def __init__(self, program, folder, *options):
+        self.port, self._config = free_port(), folder / "mosquitto.conf"
+        lines = [f"listener {self.port} 127.0.0.1", *(options or ["allow_anonymous true"])]
+        self._config.write_text("\n".join(lines) + "\n")
+        self._command = [program, "-c", self._config]
+        self.start()
+
+    def start(self):
+        self.process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)
+        wait_for(lambda: _answers(lambda: socket.create_connection(("127.0.0.1", self.port)).close(), OSError))
+
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+
+
 def environment(**settings):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("SUNHERD_")}
     return inherited | {f"SUNHERD_{name.upper()}": str(value) for name, value in settings.items()}

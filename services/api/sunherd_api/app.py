@@ -9,6 +9,8 @@ from sunherd_api.device_desk import DeviceDesk
 from sunherd_api.gate import Gate
 from sunherd_api.problems import MEDIA_TYPE, Problem, answer_errors
 from sunherd_api.routes import (
+    alerts,
+    batteries,
     commands,
     cycles,
     device,
@@ -25,7 +27,22 @@ from sunherd_api.routes import (
 from sunherd_core.runtime import Runtime
 
 # Devices make most of the requests, so their routes are tried first.
-_RESOURCES = (device, telemetry, sites, forecasts, plans, commands, ledger, tariffs, prices, fleet, cycles, keys)
+_RESOURCES = (
+    device,
+    telemetry,
+    sites,
+    forecasts,
+    plans,
+    commands,
+    ledger,
+    batteries,
+    alerts,
+    tariffs,
+    prices,
+    fleet,
+    cycles,
+    keys,
+)
 
 
 def create_app(runtime: Runtime) -> FastAPI:

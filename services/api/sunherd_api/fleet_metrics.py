@@ -13,6 +13,7 @@ from sqlalchemy import Connection, func, select
 from sunherd_api.fleet_status import SAVINGS_DAYS, Delivery, fleet_status
 from sunherd_api.problems import DATABASE_ERRORS
 from sunherd_core.runtime import Runtime
+from sunherd_core.storage.alerts import AlertKind
 from sunherd_core.storage.cycles import STAGES
 from sunherd_core.storage.outlooks import AutomaticReason, Basis
 from sunherd_core.storage.tables import accuracy, blocks, cycles
@@ -56,6 +57,7 @@ def _read(connection: Connection, now: int) -> Iterator[GaugeMetricFamily]:
     automatic = {("automatic", reason): status.automatic.get(reason, 0) for reason in get_args(AutomaticReason)}
     yield _gauge("sites", "Sites by mode", ["mode", "reason"], {("planned", ""): status.planned} | automatic)
     yield _gauge("schedules", "Current schedules", ["state"], dict.fromkeys(get_args(Delivery), 0) | status.schedules)
+    yield _gauge("alerts", "Sites with each alert", ["kind"], dict.fromkeys(get_args(AlertKind), 0) | status.alerts)
     yield _gauge("forecasts", "The newest forecasts", ["basis"], dict.fromkeys(get_args(Basis), 0) | status.forecasts)
     yield _gauge("cycle_duration_seconds", "How long the last whole cycle took", [], {(): status.last_cycle_seconds})
     for name, meaning, since, until in (

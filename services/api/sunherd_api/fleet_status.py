@@ -7,9 +7,10 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection, case, func, select
 
 from sunherd_api.paging import moment
+from sunherd_core.storage.alerts import AlertKind
 from sunherd_core.storage.database import Record
 from sunherd_core.storage.outlooks import AutomaticReason, Basis
-from sunherd_core.storage.tables import cycles, forecasts, ledger, models, schedules, sites, weather_runs
+from sunherd_core.storage.tables import alerts, cycles, forecasts, ledger, models, schedules, sites, weather_runs
 from sunherd_core.timeline import DAY
 from sunherd_dispatch.schedules import CURRENT, fleet_stop
 
@@ -36,6 +37,7 @@ class FleetStatus(BaseModel):
     planned: int
     automatic: dict[AutomaticReason, int]
     schedules: dict[Delivery, int]
+    alerts: dict[AlertKind, int]
     forecasts: dict[Basis, int] = Field(description="Of the newest hour that has any")
     stopped_since: datetime | None
     stop_reason: str | None
@@ -71,6 +73,7 @@ def fleet_status(connection: Connection, now: int) -> FleetStatus:
         planned=reasons.pop(None, 0),
         automatic=reasons,
         schedules=_counts(connection, _DELIVERY, schedules, CURRENT),
+        alerts=_counts(connection, alerts.c.kind, alerts),
         forecasts=_counts(connection, forecasts.c.basis, forecasts, forecasts.c.issued == newest),
         stopped_since=moment(stop[0] if stop else None),
         stop_reason=stop[1] if stop else None,

@@ -7,16 +7,17 @@ from typing import Annotated
 
 import typer
 
-from sunherd.commands import admin, backtest, demo, forecast, plan, services, tariff
+from sunherd.commands import admin, agent, backtest, battery, demo, forecast, plan, services, tariff
 from sunherd_core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo.demo, backtest.backtest, plan.plan, forecast.forecast, tariff.tariff):
+for command in (demo.demo, backtest.backtest, plan.plan, forecast.forecast, tariff.tariff, battery.battery):
     app.command(rich_help_panel="Try and study")(command)
 for service in (services.serve, services.api, services.worker, services.beat):
     app.command(rich_help_panel="Run a fleet")(service)
 for name, group in (("sites", admin.sites), ("keys", admin.keys), ("db", admin.db)):
     app.add_typer(group, name=name, rich_help_panel="Run a fleet")
+app.add_typer(agent.agent, name="agent", rich_help_panel="Run in a home")
 
 
 def _show_version(wanted: bool) -> None:

@@ -17,7 +17,7 @@ from sunherd_core.storage import cycles, tables
 from sunherd_core.storage.cycles import Ticket
 from sunherd_core.timeline import FINEST_STEP, HOUR, floor_to
 from sunherd_dispatch.ledger import keep_books
-from sunherd_dispatch.schedules import dispatch_block
+from sunherd_dispatch.stage import dispatch_block
 from sunherd_forecast.stage import forecast_block
 from sunherd_ingestion.intervals import roll_up_block
 from sunherd_optimiser.hindsight import possible_saving

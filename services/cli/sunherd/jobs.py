@@ -11,6 +11,7 @@ from sunherd_core.storage.retention import expire
 from sunherd_core.timeline import HOUR, MINUTE
 from sunherd_forecast.gfs.refresh import refresh_weather
 from sunherd_forecast.training import train_if_due
+from sunherd_ingestion.battery.learning import learn_batteries
 from sunherd_ingestion.prices.feeds import refresh_prices
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ JOBS = {
     "prices": Job("ingestion", 5 * MINUTE, refresh_prices),
     "retention": Job(SLOW_QUEUE, HOUR, expire),
     "weather": Job(SLOW_QUEUE, 10 * MINUTE, refresh_weather),
+    "batteries": Job(SLOW_QUEUE, HOUR, learn_batteries),
     "training": Job(SLOW_QUEUE, 5 * MINUTE, train_if_due),
 }
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from sunherd_core.errors import InputError
 
 if TYPE_CHECKING:
+    import uvicorn
     from fastapi import FastAPI
 
     from sunherd_core.runtime import Runtime
@@ -72,19 +73,23 @@ def address_of(listener: socket.socket) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}"
 
 
-def serve_http(app: "FastAPI", listener: socket.socket) -> None:
-    """Until SIGINT or SIGTERM, and then until the requests in hand are answered."""
+def _server(app: "FastAPI") -> "uvicorn.Server":
     import uvicorn
 
+    server = uvicorn.Server(uvicorn.Config(app, **_UVICORN))  # type: ignore[arg-type]
+    app.state.desk.room.closing = lambda: server.should_exit  # Or waiting devices would hold up a stop.
+    return server
+
+
+def serve_http(app: "FastAPI", listener: socket.socket) -> None:
+    """Until SIGINT or SIGTERM, and then until the requests in hand are answered."""
     gc.freeze()  # Or every full collection walks all that was imported, and stalls requests meanwhile.
-    uvicorn.Server(uvicorn.Config(app, **_UVICORN)).run([listener])  # type: ignore[arg-type]
+    _server(app).run([listener])
 
 
 @contextmanager
 def http_in_background(app: "FastAPI", listener: socket.socket) -> Iterator[str]:
-    import uvicorn
-
-    server = uvicorn.Server(uvicorn.Config(app, **_UVICORN))  # type: ignore[arg-type]
+    server = _server(app)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
     while thread.is_alive() and not server.started:

@@ -1,13 +1,17 @@
 """From a plan and the directives that outrank it to the commands that a device gets."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf, isnan
 from typing import NamedTuple
 
 import numpy as np
 
 from sunherd_core.band import PRIORITIES, Command, Priority, as_table, bounds_of
-from sunherd_core.storage.outlooks import Plan
+from sunherd_core.storage.outlooks import EXPORT_PRICE, IMPORT_PRICE, Plan
 from sunherd_core.timeline import HOUR, floor_to, to_datetime
+
+_GOLDEN = (5**0.5 - 1) / 2
+"""Its multiples spread any run of site numbers evenly."""
 
 
 class Order(NamedTuple):
@@ -27,17 +31,40 @@ def valid_until(plan: Plan, hours: int) -> int:
     return floor_to(plan.made_at, HOUR) + hours * HOUR
 
 
-def orders_of(plan: Plan, until: int) -> list[Order]:
+def orders_of(plan: Plan, until: int, stagger_seconds: int = 0) -> list[Order]:
+    """Each change of band is moved by the site's own share of `stagger_seconds`, so that the fleet does not step."""
     timeline = plan.timeline
-    first, end = timeline.index(plan.made_at), timeline.index(until)
-    orders: list[Order] = []
-    for step, values in enumerate(np.round(as_table(plan.bands)[first:end], 3).tolist(), first):
-        start, band = timeline.start + step * timeline.step, bounds_of(values)
-        if orders and orders[-1].end == start and orders[-1].band == band:
-            orders[-1] = orders[-1]._replace(end=start + timeline.step)
-        elif band:
-            orders.append(Order(start, start + timeline.step, "plan", band))
-    return orders
+    first = max(timeline.index(plan.made_at) - 1, 0)
+    steps = slice(first, timeline.index(until) + 1)
+    table, prices = (
+        np.round(as_table(plan.bands)[steps], 3),
+        plan.expected[steps, [IMPORT_PRICE, EXPORT_PRICE]].tolist(),
+    )
+    bands = [{} if isnan(values[0]) else bounds_of(values) for values in table.tolist()]
+    shift = int(plan.site * _GOLDEN % 1 * min(stagger_seconds, timeline.step // 2))
+    edges = [(timeline.start + first * timeline.step, bands[0])]
+    for index in range(1, len(bands)):
+        if bands[index] != bands[index - 1]:
+            # Early costs nothing, unless a new price is the reason to start: then the battery waits for it.
+            waits = prices[index] != prices[index - 1] and _starts(bands[index - 1], bands[index])
+            edges.append(
+                (timeline.start + (first + index) * timeline.step + (shift if waits else -shift), bands[index])
+            )
+    ends = [min(start, until) for start, _ in edges[1:]] + [min(timeline.end, until)]
+    return [
+        Order(start, end, "plan", band)
+        for (start, band), end in zip(edges, ends, strict=True)
+        if band and end > max(start, plan.made_at)
+    ]
+
+
+def _starts(before: Mapping[str, float], after: Mapping[str, float]) -> bool:
+    """Whether the battery is told to buy, sell or hold more than it was."""
+
+    def asks(band: Mapping[str, float]) -> tuple[float, ...]:
+        return band.get("charge_to_kwh", 0), -band.get("discharge_to_kwh", inf), band.get("reserve_kwh", 0)
+
+    return asks(after) > asks(before)
 
 
 def by_priority(orders: Iterable[Order]) -> list[Order]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from sqlalchemy import Connection, func, select
 
@@ -11,7 +11,7 @@ from sunherd_core.metrics import ACKNOWLEDGEMENTS
 from sunherd_core.storage.database import Record, among
 from sunherd_core.storage.tables import schedules
 from sunherd_dispatch.commands import Order
-from sunherd_dispatch.schedules import CURRENT
+from sunherd_dispatch.schedules import CURRENT, Urgency
 
 CommandState = Literal["pending", "delivered", "acknowledged", "active", "done", "superseded", "expired", "refused"]
 
@@ -35,6 +35,13 @@ def deliver(connection: Connection, sites: Sequence[int], now: int) -> list[Reco
     current = {row.site: row for row in connection.execute(query)}
     _stamp(connection, [row.id for row in current.values() if row.delivered_at is None], delivered_at=now)
     return list(map(current.get, sites))
+
+
+def urgent_schedules(connection: Connection, since: int) -> dict[int, int]:
+    """By site, the id of its newest."""
+    recent = schedules.c.urgency.in_(get_args(Urgency)), schedules.c.made_at >= since
+    query = select(schedules.c.site, func.max(schedules.c.id)).where(*recent).group_by(schedules.c.site)
+    return dict(map(tuple, connection.execute(query).all()))
 
 
 def acknowledge(connection: Connection, answers: Sequence[Acknowledgement], now: int) -> list[InputError | None]:

@@ -19,8 +19,9 @@ from sunherd_core.runtime import Block, contained
 from sunherd_core.settings import Settings
 from sunherd_core.site import Site
 from sunherd_core.storage import tables
+from sunherd_core.storage.batteries import sites_as_learned
 from sunherd_core.storage.database import Record, replace_all, write_rows
-from sunherd_core.storage.fleet import PriceBook, lock_site, sites_between
+from sunherd_core.storage.fleet import PriceBook, lock_site
 from sunherd_core.storage.outlooks import AutomaticReason, Plan, plans_between
 from sunherd_core.storage.series import BATTERY, FLAGS, HOURS, INTERVALS, LOAD, PV, SOC
 from sunherd_core.tariffs.prices import Prices
@@ -53,7 +54,7 @@ def keep_books(connection: Connection, settings: Settings, block: Block, hindsig
     known = known.outerjoin(stored, stored.c.site == latest.c.site).where(latest.c.site.between(*bounds))
     states = {row.site: row for row in connection.execute(known.where(latest.c.soc_at.is_not(None)))}
     keeper, rows = _Bookkeeper(connection, settings, block, states, hindsight), {}
-    for number, site in sites_between(connection, *bounds):
+    for number, site in sites_as_learned(connection, *bounds):
         if state := states.get(number):
             rows[number] = number, state.posted_until or 0, state.state or "", "{}", "no_plan", None
             with contained("ledger", site.id):

@@ -12,9 +12,10 @@ from sunherd_core.settings import Settings
 from sunherd_core.site import Site
 from sunherd_core.storage.database import Record, among, write_rows
 from sunherd_core.storage.fleet import lock_site, sites_between
-from sunherd_core.storage.series import COVERED, FLAGS, HOURS, INTERVALS, LOAD, PV, SOC, Quality
+from sunherd_core.storage.series import COVERED, FLAGS, HOURS, INTERVALS, LOAD, PV, SOC, TEMPERATURES, Quality
 from sunherd_core.storage.tables import latest, readings
 from sunherd_core.timeline import FINEST_STEP, HOUR, Timeline
+from sunherd_ingestion.battery.health import follow_health, load_health, store_health
 from sunherd_ingestion.cleaning import COUNTER_REACH, ENOUGH, believable_charge, make_intervals
 
 _SITE_HOURS_AT_ONCE = 6000
@@ -65,6 +66,8 @@ def _roll_batch(
 ) -> list[tuple[Any, ...]]:
     numbers, rolled = [mark.site for mark in marks], []
     raw = _read_raw(connection, marks)
+    _check_health(connection, raw)
+    _keep_temperatures(connection, raw)
     with INTERVALS.editing(connection, numbers, timeline) as stored:
         for mark, intervals in zip(marks, stored, strict=True):
             soc_at, soc_kwh = mark.soc_at, mark.soc_kwh
@@ -93,6 +96,40 @@ def _read_raw(connection: Connection, marks: Sequence[Record]) -> Floats:
     with connection.execute(query) as result:
         raw = np.array(result.cursor.fetchall(), dtype=float).reshape(-1, len(_COLUMNS))
     return np.ascontiguousarray(raw[np.lexsort((raw[:, 1], raw[:, 0]))].T)
+
+
+def _rows_with(raw: Floats, column: str) -> Iterator[tuple[int, slice]]:
+    """Each site that reported the column, and all its rows."""
+    for site in np.unique(raw[0, ~np.isnan(raw[_COLUMNS.index(column)])]).tolist():
+        yield int(site), slice(*np.searchsorted(raw[0], [site, site + 1]))
+
+
+def _check_health(connection: Connection, raw: Floats) -> None:
+    """The state of charge that came with a failed read of health is blanked in `raw`."""
+    if not (reporting := dict(_rows_with(raw, "health_pct"))):
+        return
+    at, health_pct, soc_kwh, soc_pct = (
+        raw[_COLUMNS.index(name)] for name in ("at", "health_pct", "soc_kwh", "soc_pct")
+    )
+    known, changed = load_health(connection, list(reporting)), {}
+    for site, rows in reporting.items():
+        health, failed = follow_health(known.get(site), at[rows], health_pct[rows], bool(np.isnan(soc_kwh[rows]).all()))
+        soc_kwh[rows][failed] = soc_pct[rows][failed] = np.nan
+        if health and health != known.get(site):
+            changed[site] = health
+    store_health(connection, changed)
+
+
+def _keep_temperatures(connection: Connection, raw: Floats) -> None:
+    """The last of each half hour, for the battery's fit."""
+    if not (reporting := dict(_rows_with(raw, "temperature_c"))):
+        return
+    at, temperature_c = raw[_COLUMNS.index("at")].astype(np.int64) - 1, raw[_COLUMNS.index("temperature_c")]
+    timeline = TEMPERATURES.around(int(at.min()), int(at.max()) + 1)
+    with TEMPERATURES.editing(connection, list(reporting), timeline) as stored:
+        for values, rows in zip(stored, reporting.values(), strict=True):
+            known = ~np.isnan(temperature_c[rows])
+            values[(at[rows][known] - timeline.start) // timeline.step, 0] = temperature_c[rows][known]
 
 
 def _merge(

@@ -16,8 +16,9 @@ from sunherd_core.quantiles import at_level
 from sunherd_core.runtime import Block, contained
 from sunherd_core.settings import Settings
 from sunherd_core.site import Site
+from sunherd_core.storage.batteries import sites_as_learned
 from sunherd_core.storage.database import Record
-from sunherd_core.storage.fleet import PriceBook, site_numbers, sites_between
+from sunherd_core.storage.fleet import PriceBook, site_numbers
 from sunherd_core.storage.outlooks import (
     END_KWH,
     NO_STEPS,
@@ -63,7 +64,7 @@ def plan_block(connection: Connection, settings: Settings, block: Block) -> None
     planner = _Planner(settings, block, PriceBook(connection, *bounds))
     # A site keeps this plan if anything goes wrong for it.
     made: dict[int, Plan | None] = {n: planner.automatic(n, "no_plan") for n in site_numbers(connection, *bounds)}
-    for number, site in sites_between(connection, *bounds):
+    for number, site in sites_as_learned(connection, *bounds):
         standing = _Standing(states.get(number), forecasts.get(number), plans.get(number))
         with contained("plan", site.id):
             made[number] = planner.plan(number, site, standing)

@@ -8,8 +8,18 @@ from sqlalchemy.exc import IntegrityError, OperationalError
 from sunherd_core.runtime import Runtime
 from sunherd_core.storage.database import is_postgres, try_lock
 from sunherd_core.storage.market import PRICES
-from sunherd_core.storage.series import HOURS, INTERVALS
-from sunherd_core.storage.tables import BY_SITE, cycles, directives, forecasts, latest, readings, schedules, sites
+from sunherd_core.storage.series import HOURS, INTERVALS, TEMPERATURES
+from sunherd_core.storage.tables import (
+    BY_SITE,
+    alerts,
+    cycles,
+    directives,
+    forecasts,
+    latest,
+    readings,
+    schedules,
+    sites,
+)
 from sunherd_core.timeline import DAY
 
 log = logging.getLogger(__name__)
@@ -37,12 +47,13 @@ def expire(runtime: Runtime) -> None:
             *(
                 delete(table).where(~exists().where(sites.c.id == table.c.site))
                 for table in BY_SITE
-                if len(table.primary_key) == 1 and "id" not in table.c
+                if table is alerts or (len(table.primary_key) == 1 and "id" not in table.c)
             ),
         ):
             connection.execute(statement)
             connection.commit()
-        INTERVALS.forget_before(connection, now - settings.interval_days * DAY)
+        for series in (INTERVALS, TEMPERATURES):
+            series.forget_before(connection, now - settings.interval_days * DAY)
         for series in (HOURS, PRICES):
             series.forget_before(connection, now - settings.history_days * DAY)
         connection.commit()

@@ -73,6 +73,7 @@ LOAD, PV, FLAGS, BATTERY, SOC, COVERED = range(6)
 
 INTERVALS = Series(tables.intervals, FINEST_STEP, 6 * HOUR, 6)
 HOURS = Series(tables.hours, HOUR, 6 * DAY, 3)
+TEMPERATURES = Series(tables.temperatures, HOUR // 2, 6 * DAY, 1)
 
 
 def has_flag(flags: Floats, quality: Quality) -> np.ndarray:

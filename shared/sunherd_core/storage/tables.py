@@ -93,6 +93,7 @@ latest = Table(
 )
 intervals = _chunks("intervals", _key("site"))
 hours = _chunks("hours", _key("site"))
+temperatures = _chunks("temperatures", _key("site"))
 prices = _chunks("prices", _key("series", Text))
 weather = _chunks("weather", _key("cell"))
 weather_runs = Table(
@@ -156,8 +157,10 @@ schedules = _numbered(
     *_required(Text, "commands"),
     *_optional(Text, "automatic_reason", "refusal"),
     *_optional(BigInteger, "delivered_at", "answered_at", "superseded_at"),
+    *_optional(Text, "urgency"),
     Index(None, "site", "id"),
     Index(None, "made_at"),
+    Index(None, "urgency", "made_at"),
     Index(
         "schedules_one_current",
         "site",
@@ -165,6 +168,35 @@ schedules = _numbered(
         postgresql_where=text("superseded_at IS NULL"),
         sqlite_where=text("superseded_at IS NULL"),
     ),
+)
+conduct = Table(
+    "conduct",
+    metadata,
+    _key("site"),
+    *_required(BigInteger, "checked_until"),
+    *_required(Integer, "misses"),
+    *_required(Double, "checks", "passes"),
+)
+agents = Table("agents", metadata, _key("site"), *_required(BigInteger, "at"), *_required(Text, "status"))
+alerts = Table(
+    "alerts", metadata, _key("site"), _key("kind", Text), *_required(BigInteger, "since"), *_required(Text, "detail")
+)
+health = Table(
+    "health",
+    metadata,
+    _key("site"),
+    *_required(BigInteger, "at"),
+    *_required(Double, "health_pct"),
+    *_required(Boolean, "charge_in_percent"),
+    *_optional(BigInteger, "doubted_since", "doubted_at"),
+    *_optional(Double, "doubted_pct"),
+)
+batteries = Table(
+    "batteries",
+    metadata,
+    _key("site"),
+    *_required(BigInteger, "since", "due"),
+    *_required(Text, "stated", "learned", "weeks", "fit"),
 )
 cycles = _numbered(
     "cycles",

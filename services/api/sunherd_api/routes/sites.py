@@ -10,6 +10,8 @@ from sqlalchemy import Select, select
 from sunherd_api.calls import Admin, Call, Operator, PathName, Viewer
 from sunherd_api.fleet_status import WITH_SCHEDULE, Mode, automatic_reason
 from sunherd_api.paging import AfterName, Limit, Page, moment, page_of
+from sunherd_api.routes.alerts import Alert, alerts_of
+from sunherd_core.agent_status import AgentStatus
 from sunherd_core.errors import InputError
 from sunherd_core.site import Site
 from sunherd_core.spec import NAME_PATTERN
@@ -18,7 +20,7 @@ from sunherd_core.storage.access import renew_token
 from sunherd_core.storage.database import Record
 from sunherd_core.storage.outlooks import AutomaticReason
 from sunherd_core.storage.series import FLAGS, HOURS, LOAD, PV
-from sunherd_core.storage.tables import latest, sites
+from sunherd_core.storage.tables import agents, conduct, latest, sites
 from sunherd_core.timeline import DAY, HOUR, Timeline, floor_to
 from sunherd_dispatch.guard import quality_scores
 
@@ -42,6 +44,10 @@ class SiteState(BaseModel):
 
 class SiteDetail(SiteState):
     data_quality: float = Field(description="From 0 to 1, for the last 24 hours")
+    alerts: list[Alert]
+    followed_share: float | None = Field(description="Of recent checks in which a command made a difference")
+    agent: AgentStatus | None
+    agent_reported_at: datetime | None
 
 
 def _states(call: Call) -> Select[Any]:
@@ -100,7 +106,16 @@ def show_site(call: Viewer, site: PathName) -> SiteDetail:
         number = fleet.get_site(connection, site).number
         state = _state(connection.execute(_states(call).where(sites.c.id == number)).one())
         [hours] = HOURS.read(connection, [number], Timeline(floor_to(call.now, HOUR) - DAY, HOUR, 24))
-    return SiteDetail(**dict(state), data_quality=round(quality_scores(*hours[:, [LOAD, PV, FLAGS]].T)[-1], 3))
+        agent = connection.execute(select(agents).where(agents.c.site == number)).first()
+        followed = connection.scalar(select(conduct.c.passes / conduct.c.checks).where(conduct.c.site == number))
+        return SiteDetail(
+            **dict(state),
+            data_quality=round(quality_scores(*hours[:, [LOAD, PV, FLAGS]].T)[-1], 3),
+            alerts=alerts_of(connection, [number])[number],
+            followed_share=None if followed is None else round(followed, 3),
+            agent=AgentStatus.model_validate_json(agent.status) if agent else None,
+            agent_reported_at=moment(agent.at if agent else None),
+        )
 
 
 @router.put("/{site}")

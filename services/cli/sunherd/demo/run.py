@@ -18,7 +18,7 @@ from sunherd.demo.warm_up import compiling_meanwhile
 from sunherd.embedded import run_due_cycles, working
 from sunherd.serving import http_in_background
 from sunherd_agent.client import ServerClient
-from sunherd_agent.simulated_home import SimulatedHome
+from sunherd_agent.simulation.home import SimulatedHome
 from sunherd_api.app import create_app
 from sunherd_core.equipment import PAPER_BATTERY
 from sunherd_core.errors import InputError

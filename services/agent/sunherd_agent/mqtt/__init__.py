@@ -1,0 +1,1 @@
+"""Any brand of inverter, through a bridge that speaks MQTT."""

@@ -1,0 +1,1 @@
+"""Simulated homes and inverters. The agent itself imports none of this."""

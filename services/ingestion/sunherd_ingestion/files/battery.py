@@ -1,0 +1,42 @@
+"""A battery's log: mean power in regular intervals, and the charge at the start of each."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sunherd_core.calendar import Calendar
+from sunherd_core.errors import InputError
+from sunherd_core.timeline import HOUR, MINUTE
+from sunherd_ingestion.battery.record import BatteryRecord
+from sunherd_ingestion.files.stamps import lay_out, read_instants, rows_by_site
+from sunherd_ingestion.files.table import read_table
+
+_CHARGES = ("soc_kwh", "soc_pct", "soc_fraction")
+
+
+def read_battery_log(path: Path, capacity_kwh: float, timezone: str | None = None) -> BatteryRecord:
+    table = read_table(
+        path,
+        lambda names: {"start", "battery_kw"} <= names and not names.isdisjoint(_CHARGES),
+        f"start, battery_kw and one of {', '.join(_CHARGES)}",
+    )
+    rows, *others = rows_by_site(table, default="").values()
+    if others:
+        raise table.fault(others[0][0], "starts a second site; give one battery's log at a time")
+    name = next(name for name in _CHARGES if name in table.columns)
+    full, charge, power_kw = (
+        (capacity_kwh, 100, 1)[_CHARGES.index(name)],
+        table.numbers(name),
+        table.numbers("battery_kw"),
+    )
+    if (wrong := np.flatnonzero((charge < 0) | (charge > 1.1 * full))).size:
+        raise table.fault(int(wrong[0]), f"{name} is {charge[wrong[0]]:g}, but must be from 0 to {full:g}")
+    if (wrong := np.flatnonzero(np.abs(power_kw) > 20 * capacity_kwh)).size:
+        raise table.fault(int(wrong[0]), f"battery_kw is {power_kw[wrong[0]]:g}; is it in watts?")
+    temperature_c = table.numbers("temperature_c") if "temperature_c" in table.columns else charge * np.nan
+    values = np.column_stack([power_kw, charge * capacity_kwh / full, temperature_c])
+    timeline, values = lay_out(table, rows, read_instants(table, "start", rows, timezone)[0], values)
+    if HOUR % timeline.step:
+        raise InputError(f"has intervals of {timeline.step / MINUTE:g} minutes; they must divide an hour", path)
+    at_end_kwh = np.append(values[1:, 1], np.nan)
+    return BatteryRecord(timeline, values[:, 0], at_end_kwh, None, values[:, 2], Calendar(timezone or "UTC"))
