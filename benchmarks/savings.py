@@ -46,5 +46,5 @@ def measure(choice: str) -> None:
 
 
 if __name__ == "__main__":
-    for choice in sys.argv[1:] or [name + ratio for ratio in ("", ":1", ":2") for name in SHARES]:
+    for choice in sys.argv[1:] or [name + ratio for ratio in ("", ":1", ":2", ":1.5", ":3") for name in SHARES]:
         measure(choice)

@@ -3,7 +3,7 @@ import pytest
 
 from sunherd_core.storage.series import Quality
 from sunherd_dispatch.commands import Order, by_priority
-from sunherd_dispatch.guard import Evidence, first_evidence, quality_scores, review
+from sunherd_dispatch.guard import Evidence, aged, first_evidence, quality_scores, review
 
 
 def holds(evidence, savings):
@@ -15,9 +15,9 @@ def holds(evidence, savings):
     return seen
 
 
-@pytest.mark.parametrize(("saving", "hold"), [(1.3, "on_trial"), (1.5, None)])
-def test_a_new_home_starts_at_once_only_if_hindsight_shows_a_twentieth_of_a_batteryful_a_day(saving, hold):
-    assert first_evidence(saving, 1).hold == hold
+@pytest.mark.parametrize(("fortnights", "hold"), [([0.5, 0.6], "on_trial"), ([0.5, 0.7], None), ([9, 0.5], "on_trial")])
+def test_a_new_home_starts_at_once_only_if_hindsight_shows_a_lasting_gain(fortnights, hold):
+    assert first_evidence(np.array(fortnights), 1).hold == hold
 
 
 def test_a_home_with_no_savings_is_stopped_after_slowly_losing_a_batteryful_and_a_half():
@@ -30,7 +30,21 @@ def test_savings_in_hand_absorb_a_bad_day_but_not_a_bad_week():
 
 def test_a_small_steady_gain_on_trial_is_not_proof_but_a_large_one_is():
     assert set(holds(Evidence(hold="on_trial"), [0.05] * 300)) == {"on_trial"}
-    assert holds(Evidence(hold="on_trial"), [0.4] * 3) == ["on_trial", "on_trial", None]
+    assert holds(Evidence(hold="on_trial"), [0.5] * 3) == ["on_trial", "on_trial", None]
+
+
+@pytest.mark.parametrize(
+    ("day", "saved", "hold"), [(299, 0.5, None), (300, 0.5, "on_trial"), (300, 1.3, None), (300, -0.2, None)]
+)
+def test_late_in_its_year_a_home_that_is_barely_ahead_keeps_what_it_has(day, saved, hold):
+    assert holds(Evidence(day_of_year=day, this_year=saved), [0]) == [hold]
+
+
+def test_a_trial_that_succeeds_late_in_a_year_starts_the_home_in_the_next():
+    evidence = Evidence(recent=3, hold="on_trial", day_of_year=364)
+    assert holds(evidence, [0.4]) == ["on_trial"]
+    assert holds(aged(evidence, 1), [0.4]) == [None]
+    assert aged(Evidence(day_of_year=360, this_year=9), 10) == Evidence(day_of_year=5)
 
 
 def test_a_missing_hour_costs_a_day_twice_what_a_mended_one_does():

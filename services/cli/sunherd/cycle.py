@@ -20,7 +20,7 @@ from sunherd_dispatch.ledger import keep_books
 from sunherd_dispatch.stage import dispatch_block
 from sunherd_forecast.stage import forecast_block
 from sunherd_ingestion.intervals import roll_up_block
-from sunherd_optimiser.hindsight import possible_saving
+from sunherd_optimiser.hindsight import possible_savings
 from sunherd_optimiser.stage import plan_block
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class Stage(NamedTuple):
 
 STAGES = {
     "intervals": Stage("ingestion", roll_up_block),
-    "ledger": Stage("dispatch", partial(keep_books, hindsight=possible_saving)),
+    "ledger": Stage("dispatch", partial(keep_books, hindsight=possible_savings)),
     "forecast": Stage("forecast", forecast_block),
     "plan": Stage("optimiser", plan_block),
     "dispatch": Stage("dispatch", dispatch_block),

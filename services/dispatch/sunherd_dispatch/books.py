@@ -14,7 +14,7 @@ from sunherd_core.equipment import Limits
 from sunherd_core.physics import Flows, simulate
 from sunherd_core.tariffs.billing import Tallies, bill
 from sunherd_core.tariffs.prices import Prices
-from sunherd_dispatch.guard import Evidence, first_evidence, review
+from sunherd_dispatch.guard import Evidence, aged, first_evidence, review
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,10 @@ def _batteryful(limits: Limits, prices: Prices) -> float:
     return limits.capacity_kwh * float(np.abs(prices.import_price).mean())
 
 
-def open_books(soc_kwh: float, limits: Limits, past_prices: Prices, hindsight_saving: float) -> Books:
-    """The prices and the saving are those of the guard's days of hindsight."""
+def open_books(soc_kwh: float, limits: Limits, past_prices: Prices, hindsight_savings: Floats) -> Books:
+    """The prices and the savings are those of the guard's days of hindsight."""
     account = Account(soc_kwh)
-    return Books(account, account, account, first_evidence(hindsight_saving, _batteryful(limits, past_prices)))
+    return Books(account, account, account, first_evidence(hindsight_savings, _batteryful(limits, past_prices)))
 
 
 class Entry(NamedTuple):
@@ -84,10 +84,11 @@ def _enter(account: Account, limits: Limits, prices: Prices, flows: Flows) -> tu
 
 
 def close_day(books: Books, next_day: int = 0) -> Books:
-    """Put the day before the guard."""
+    """Put the day before the guard. Without dates, one day has passed."""
+    evidence = aged(books.evidence, max(next_day - books.day, 0) if books.day else 1)
     if not books.hours_today:
-        return replace(books, day=next_day)
+        return replace(books, evidence=evidence, day=next_day)
     real_saving, planned_saving = (books.automatic.cost_today - each.cost_today for each in (books.real, books.planned))
-    evidence = review(books.evidence, real_saving, planned_saving, books.batteryful)
+    evidence = review(evidence, real_saving, planned_saving, books.batteryful)
     real, automatic, planned = (replace(each, cost_today=0.0) for each in (books.real, books.automatic, books.planned))
     return Books(real, automatic, planned if evidence.stopped else real, evidence, day=next_day)

@@ -1,6 +1,6 @@
 """The guard: a home follows its plans only while the evidence says that they beat automatic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,12 +10,12 @@ from sunherd_core.storage.series import Quality, has_flag
 
 DOUBTFUL_SCORE = 0.5
 RECENT_DAYS = 14
-LONG_DAYS = 365
+YEAR_DAYS = 365
 HINDSIGHT_DAYS = 28
 # Limits are in batteryfuls: the capacity times the mean import price.
-PROMISE = 0.05
+PROMISE = 0.04
 """The saving a day, with hindsight, for which a new home follows its plans at once rather than after a trial."""
-PROOF = 1.0
+PROOF = 1.25
 """The recent gain that a stopped home's plans must show, on a simulated battery, before it follows them."""
 PROOF_WITH_SAVINGS = 0.25
 """The same, for a home that has already saved `PROOF`, and so can afford to be wrong."""
@@ -24,6 +24,10 @@ ALLOWANCE = 1.5
 run of bad days must fit within this."""
 SETBACK = 1.0
 """The recent loss that stops a home however much it has saved."""
+CLOSING_DAYS = 65
+CUSHION = 1.25
+"""What a home must have saved in its year to follow plans in that year's closing days. There is no time left to win
+back a loss, and the year may end with a batteryful paid for and not yet used."""
 
 
 @dataclass(frozen=True)
@@ -35,26 +39,43 @@ class Evidence:
     long_run: float = 0.0
     """Of the real battery over the last year."""
     hold: Literal["on_trial", "losing_money"] | None = None
+    day_of_year: int = 0
+    """A home's years count from its first cycle."""
+    this_year: float = 0.0
+    """Of the real battery. It does not fade."""
 
     @property
     def stopped(self) -> bool:
         return self.hold is not None
 
 
-def first_evidence(hindsight_saving: float, batteryful: float) -> Evidence:
-    """Where little could be gained, chance decides whether plans win or lose, so they must first win on trial."""
-    return Evidence(hold=None if hindsight_saving > PROMISE * HINDSIGHT_DAYS * batteryful else "on_trial")
+def first_evidence(hindsight_savings: Floats, batteryful: float) -> Evidence:
+    """Where little could be gained, chance decides whether plans win or lose, so they must first win on trial.
+
+    The later half of the hindsight must show the promise too, or one outage of the panels would be enough.
+    """
+    saving = min(hindsight_savings.sum(), 2 * hindsight_savings[len(hindsight_savings) // 2 :].sum())
+    return Evidence(hold=None if saving > PROMISE * HINDSIGHT_DAYS * batteryful else "on_trial")
 
 
 def review(evidence: Evidence, real_saving: float, planned_saving: float, batteryful: float) -> Evidence:
-    """The evidence after one more day."""
+    """The evidence after one more day of measurements."""
     recent = evidence.recent * (1 - 1 / RECENT_DAYS) + planned_saving
-    long_run = evidence.long_run * (1 - 1 / LONG_DAYS) + real_saving
-    if evidence.stopped:
+    long_run = evidence.long_run * (1 - 1 / YEAR_DAYS) + real_saving
+    this_year, hold = evidence.this_year + real_saving, evidence.hold
+    if evidence.day_of_year >= YEAR_DAYS - CLOSING_DAYS and -1e-9 <= this_year < CUSHION * batteryful:
+        hold = hold or "on_trial"
+    elif evidence.stopped:
         proof = PROOF_WITH_SAVINGS if long_run > PROOF * batteryful else PROOF
-        return Evidence(recent, long_run, None if recent > proof * batteryful else evidence.hold)
-    losing = recent < -SETBACK * batteryful or (recent < 0 and long_run < -ALLOWANCE * batteryful)
-    return Evidence(recent, long_run, "losing_money" if losing else None)
+        hold = None if recent > proof * batteryful else hold
+    elif recent < -SETBACK * batteryful or (recent < 0 and long_run < -ALLOWANCE * batteryful):
+        hold = "losing_money"
+    return Evidence(recent, long_run, hold, evidence.day_of_year, this_year)
+
+
+def aged(evidence: Evidence, days: int) -> Evidence:
+    years, day_of_year = divmod(evidence.day_of_year + days, YEAR_DAYS)
+    return replace(evidence, day_of_year=day_of_year, this_year=0.0 if years else evidence.this_year)
 
 
 def quality_scores(load_kw: Floats, pv_kw: Floats, flags: Floats | None = None) -> Floats:

@@ -36,8 +36,8 @@ _BOOKS = TypeAdapter(Books)
 _ADD_TO_DAY = "DO UPDATE SET " + ", ".join(f"{name} = ledger.{name} + excluded.{name}" for name in Entry._fields)
 
 
-Hindsight = Callable[[Limits, Floats, Floats, Prices], float]
-"""What perfect plans would have saved on a load and PV. The optimiser knows, and services do not import each other."""
+Hindsight = Callable[[Limits, Floats, Floats, Prices], Floats]
+"""What perfect plans would have saved in each step of a load and PV. Only the optimiser knows."""
 
 
 class _Measured(NamedTuple):
@@ -96,8 +96,8 @@ class _Bookkeeper:
                 books, posted_until = self._post(site, state)
             else:
                 prices = self.book.prices(site, self.past)
-                saving = self.hindsight(site.limits, hours[:, LOAD], hours[:, PV], prices)
-                books, posted_until = open_books(state.soc_kwh, site.limits, prices, saving), self.recent.end
+                savings = self.hindsight(site.limits, hours[:, LOAD], hours[:, PV], prices)
+                books, posted_until = open_books(state.soc_kwh, site.limits, prices, savings), self.recent.end
         except MissingPricesError:
             return state.site, state.posted_until or 0, state.state or "", "{}", "no_prices", None
         hold: AutomaticReason | None = books.evidence.hold

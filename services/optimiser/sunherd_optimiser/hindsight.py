@@ -41,19 +41,21 @@ def best_flows(
     return Solution(flows, optimal)
 
 
-def possible_saving(limits: Limits, load_kw: Floats, pv_kw: Floats, prices: Prices) -> float:
-    """Against automatic, less wear. Prices that would reward waste are levelled, which keeps this quick."""
+def possible_savings(limits: Limits, load_kw: Floats, pv_kw: Floats, prices: Prices) -> Floats:
+    """In each step, against automatic and less wear. Prices that would reward waste are levelled, to keep it quick."""
     if np.isnan(load_kw + pv_kw).all():
-        return 0.0
+        return np.zeros(len(load_kw))
     buy = np.maximum(prices.import_price, 0)
     prices = replace(prices, import_price=buy, export_price=np.minimum(prices.export_price, buy))
 
-    def cost(flows: Flows) -> float:
-        """Energy left at the end is credited, or hindsight would gain merely by knowing when to sell it."""
-        wear = limits.wear_cost * np.maximum(flows.battery_kw, 0).sum() * prices.hours
-        return float(bill(prices, flows.grid_kw)[0].sum() + wear - flows.soc_kwh[-1] * np.median(prices.export_price))
+    def costs(flows: Flows) -> Floats:
+        """Stored energy is credited, or hindsight would gain merely by knowing when to sell it."""
+        wear = limits.wear_cost * np.maximum(flows.battery_kw, 0) * prices.hours
+        stored = np.diff(flows.soc_kwh, prepend=limits.min_soc_kwh) * np.median(prices.export_price)
+        return bill(prices, flows.grid_kw)[0] + wear - stored
 
-    return cost(_in_automatic(limits, load_kw, pv_kw, prices)) - cost(best_flows(limits, load_kw, pv_kw, prices).flows)
+    best = best_flows(limits, load_kw, pv_kw, prices).flows
+    return costs(_in_automatic(limits, load_kw, pv_kw, prices)) - costs(best)
 
 
 def _problem(limits: Limits, load_kw: Floats, pv_kw: Floats, prices: Prices) -> Problem:

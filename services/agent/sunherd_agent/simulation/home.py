@@ -13,6 +13,8 @@ from sunherd_core.physics import follow_band
 from sunherd_core.site import Site
 from sunherd_core.timeline import DAY, HOUR, MINUTE, Timeline, resample, to_iso, to_seconds
 
+_QUARTER = 15 * MINUTE
+
 
 def replayed(history: History, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
     """Load and PV. Past its end, the history repeats in whole weeks."""
@@ -37,11 +39,12 @@ class SimulatedHome:
         return self._readings(timeline, *replayed(self._history, timeline), idle, idle + self.soc_kwh, idle)
 
     def run_until(self, end: int) -> list[dict[str, Any]]:
-        timeline = self._steps(self._now, end)
-        load_kw, pv_kw = replayed(self._history, timeline)
         spans = [(to_seconds(each.start), to_seconds(each.end), each.band.to_record()) for each in self.commands]
         # It is handed each schedule some seconds into a run, through which a real device would have kept its last.
         spans = [(self._now if 0 < since - self._now < MINUTE else since, until, band) for since, until, band in spans]
+        quarters = [round(edge / _QUARTER) * _QUARTER for span in spans for edge in span[:2]]
+        timeline = self._steps(self._now, end, [edge for edge in quarters if self._now < edge < end])
+        load_kw, pv_kw = replayed(self._history, timeline)
         limits, automatic = self.site.limits, automatic_bands(1)[0]
         battery_kw, curtailed_kw, soc_kwh = np.zeros((3, timeline.count))
         for step, start in enumerate(timeline.starts.tolist()):
@@ -59,10 +62,12 @@ class SimulatedHome:
         self._now = end
         return self._readings(timeline, load_kw, pv_kw - curtailed_kw, battery_kw, soc_kwh, curtailed_kw)
 
-    def _steps(self, start: int, end: int) -> Timeline:
-        """As long as they can be without straddling an interval of the history."""
+    def _steps(self, start: int, end: int, edges: Sequence[int] = ()) -> Timeline:
+        """As long as they can be without straddling an interval of the history, or an edge."""
         whole = self._history.timeline
-        return Timeline.covering(start, end, gcd(whole.step, whole.start - start, end - start))
+        return Timeline.covering(
+            start, end, gcd(whole.step, whole.start - start, end - start, *(edge - start for edge in edges))
+        )
 
     def _readings(self, timeline: Timeline, *columns: np.ndarray) -> list[dict[str, Any]]:
         return [

@@ -12,7 +12,7 @@ from sunherd_core.quantiles import HORIZON_HOURS, LEVELS, Quantiles
 from sunherd_core.tariffs.builtin import BUILT_IN
 from sunherd_core.tariffs.prices import prices_on
 from sunherd_core.timeline import HOUR, Timeline
-from sunherd_optimiser.hindsight import possible_saving
+from sunherd_optimiser.hindsight import possible_savings
 from sunherd_optimiser.planner import Expectation, decide, expected_cost
 
 
@@ -20,7 +20,7 @@ def _plan_once() -> None:
     limits, power_kw = Limits.of(PAPER_BATTERY, Grid()), np.ones((HORIZON_HOURS, len(LEVELS)))
     prices = prices_on(BUILT_IN["bean-khan-1"], Calendar(), Timeline(0, HOUR, HORIZON_HOURS))
     decision = decide(limits, 0.0, Expectation.of(Quantiles(power_kw, power_kw)), prices, {})
-    possible_saving(limits, power_kw[:, 0], power_kw[:, 0], prices)
+    possible_savings(limits, power_kw[:, 0], power_kw[:, 0], prices)
     expected_cost(decision.problem, decision.bands)
 
 

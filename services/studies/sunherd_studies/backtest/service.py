@@ -1,5 +1,6 @@
 """What the live service would have done: plan every hour, keep the books, and let the guard review each day."""
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +14,7 @@ from sunherd_core.tariffs.series import MissingPricesError
 from sunherd_core.timeline import DAY, Timeline
 from sunherd_dispatch.books import Books, close_day, open_books, post
 from sunherd_dispatch.guard import HINDSIGHT_DAYS, doubtful_hours
-from sunherd_optimiser.hindsight import possible_saving
+from sunherd_optimiser.hindsight import possible_savings
 from sunherd_optimiser.planner import Expectation, decide
 from sunherd_studies.backtest.case import TRAINING_HOURS, Case, hourly
 
@@ -56,15 +57,15 @@ def replay(case: Case, expectation: Expectation, planner: PlannerName, guarded: 
 
 
 def _opening(case: Case, guarded: bool) -> Books:
-    start, step = case.timeline.start, case.timeline.step
+    limits, start, step = case.limits, case.timeline.start, case.timeline.step
     past = case.history.on(Timeline.covering(start - HINDSIGHT_DAYS * DAY, start, step))
-    try:
-        known = {name: series.known_before(start) for name, series in case.series.items()}
-        prices = prices_on(case.tariff, past.calendar, past.timeline, known)
-    except MissingPricesError:
-        return open_books(case.limits.min_soc_kwh, case.limits, case.prices, 0 if guarded else np.inf)
-    saving = possible_saving(case.limits, past.load_kw, past.pv_kw, prices) if guarded else np.inf
-    return open_books(case.limits.min_soc_kwh, case.limits, prices, saving)
+    prices, savings = case.prices, np.array([0.0 if guarded else np.inf])
+    if guarded:
+        with suppress(MissingPricesError):
+            known = {name: series.known_before(start) for name, series in case.series.items()}
+            prices = prices_on(case.tariff, past.calendar, past.timeline, known)
+            savings = possible_savings(limits, past.load_kw, past.pv_kw, prices)
+    return open_books(limits.min_soc_kwh, limits, prices, savings)
 
 
 def _days(case: Case) -> list[slice]:
