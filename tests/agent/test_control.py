@@ -245,13 +245,13 @@ def test_a_reversed_sign_is_noticed_and_ends_in_automatic(wired):
 
 
 def test_a_write_that_does_not_stick_is_a_fault_and_is_not_retried_without_end(wired, monkeypatch):
-    home = wired(budget=10)
+    home = wired()
     monkeypatch.setattr(home.inverter, "write", lambda *_: True)
     home.command(reserve_kwh=9)
     home.turn()
     assert "OutWRte was set to 0 and reads 10000" in home.alerts["device_fault"]
-    home.run(30 * MINUTE)
-    assert home.store.writes_today(MIDNIGHT) <= 10
+    home.run(10 * MINUTE, step=10)
+    assert home.store.writes_today(MIDNIGHT) == 2 * 6, "a hold and its release, every two minutes"
 
 
 def test_stopping_returns_to_automatic_and_leaves_the_networks_cap_as_it_was(wired):

@@ -49,6 +49,7 @@ class Controller:
     def stop(self) -> None:
         """Return to automatic, on a new connection if need be."""
         for _ in range(2):
+            self.writer.forget_failures()
             if self.writer.holding and not self.device:
                 try:
                     self.device = self._driver.open()

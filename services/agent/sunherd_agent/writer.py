@@ -3,7 +3,7 @@
 import logging
 from math import ceil, inf, isinf
 
-from sunherd_agent.driver import Abilities, Driver, Setting
+from sunherd_agent.driver import Abilities, DeviceError, Driver, Setting
 from sunherd_agent.store import Store
 from sunherd_core.timeline import HOUR, MINUTE
 
@@ -15,6 +15,8 @@ ROUTINE_SHARE = 0.5
 DEADBAND_KW, DEADBAND_SHARE = 0.05, 0.02
 TRACKING_SECONDS = MINUTE
 """The least time between writes that only follow the load or the sun, or put back what the device dropped."""
+RETRY_SECONDS = 2 * MINUTE
+"""After a write that failed, before another of its kind: a hold, or a release."""
 LEASE_SECONDS = HOUR
 _RENEW_SECONDS = 2 * MINUTE
 
@@ -39,6 +41,7 @@ class Writer:
         self._driver, self._store, self._budget = driver, store, budget
         self._written, self._written_at, self._lapses_at = Setting(), -inf, -inf
         self._looked = self._distrusted = False
+        self._failures: dict[bool, tuple[float, str]] = {}
         held = store.recall("held")
         self.holding: bool = held is not None
         self._own_output_limit_kw: float = held["output_limit_kw"] if held else inf
@@ -68,6 +71,9 @@ class Writer:
         self._write(wanted, now, until)
         return True
 
+    def forget_failures(self) -> None:
+        self._failures.clear()
+
     def distrust(self) -> None:
         """Write the next setting even if the device claims to have it."""
         self._distrusted = True
@@ -84,9 +90,15 @@ class Writer:
         self._store.remember("held", None)
 
     def _write(self, setting: Setting, now: float, until: float) -> None:
+        holds = until > now
+        if (failure := self._failures.get(holds)) and 0 <= now - failure[0] < RETRY_SECONDS:
+            raise DeviceError(failure[1])
         self._written, self._written_at, self._lapses_at, self._distrusted = setting, now, until, False
         try:
             self._driver.write(setting, max(ceil(until - now), 1))
             log.info("The inverter is set to %s: %s", setting.mode, setting)
+        except DeviceError as error:
+            self._failures[holds] = now, str(error)
+            raise
         finally:  # Afterwards, so that a full disk cannot keep the inverter from automatic.
             self._store.count_write(now)
