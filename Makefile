@@ -22,7 +22,8 @@ format: .venv/tools
 	$(BIN)/ruff format .
 
 benchmarks: .venv/tools .venv/kernels
-	for name in plan_speed savings forecast_skill forecast_scale cycle_scale http_load urgent_change; do \
+	for name in plan_speed savings forecast_skill forecast_scale cycle_scale http_load urgent_change \
+		event_scale event_delivery; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 constraints: .venv/tools

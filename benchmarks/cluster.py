@@ -63,6 +63,7 @@ class Cluster:
                     longitude=home.location[1],
                     tariff=f"bean-khan-{n % 10 + 1}",
                     battery=PAPER_BATTERY,
+                    opted_in=True,
                 )
                 for n in numbers.tolist()
             ]

@@ -4,19 +4,11 @@ from contextlib import ExitStack
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import httpx
 import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
-from sunherd.demo.run import Clock
-from sunherd.serving import http_in_background, listen
-from sunherd_api.app import create_app
-from sunherd_core.runtime import Runtime
-from sunherd_core.settings import Settings
-from sunherd_core.storage.database import connect
-from sunherd_core.storage.schema import upgrade
-from tests.support.harness import MIDNIGHT, Harness
+from tests.support.harness import MIDNIGHT, running_service
 from tests.support.reference import REFERENCE
 from tests.support.servers import Postgres
 
@@ -82,22 +74,9 @@ def database_url(request, new_database):
 @pytest.fixture
 def start_service():
     with ExitStack() as stack:
-
-        def start(url, now=MIDNIGHT, **settings):
-            settings = {
-                "device_requests_per_second": 1e6,
-                "key_requests_per_second": 1e6,
-                "stagger_seconds": 0,
-            } | settings
-            runtime = Runtime(Settings(**settings), connect(url), Clock(now))
-            stack.callback(runtime.engine.dispose)
-            upgrade(runtime.engine)
-            server = stack.enter_context(ExitStack())
-            address = server.enter_context(http_in_background(create_app(runtime), listen("127.0.0.1", 0)))
-            http = stack.enter_context(httpx.Client(base_url=address, timeout=120, trust_env=False))
-            return Harness(runtime, runtime.clock, http, server)
-
-        yield start
+        yield lambda url, now=MIDNIGHT, **settings: stack.enter_context(
+            running_service(url, now, **{"stagger_seconds": 0} | settings)
+        )
 
 
 @pytest.fixture

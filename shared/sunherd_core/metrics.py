@@ -17,6 +17,11 @@ SOLVER_SECONDS = Histogram("sunherd_solver_seconds", "Time for one site's plan",
 READINGS = Counter("sunherd_readings", "Readings received", ["outcome"])
 ACKNOWLEDGEMENTS = Counter("sunherd_acknowledgements", "Devices' answers to schedules", ["outcome"])
 RESENDS = Counter("sunherd_resends", "Schedules sent again because a device did not follow them")
+EVENT_ERROR = Histogram(
+    "sunherd_event_error", "Each minute's miss, as a share of the target", buckets=(0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1)
+)
+EVENT_DROP_OUTS = Counter("sunherd_event_drop_outs", "Devices whose share of an event was moved to others")
+OPENADR_REQUESTS = Counter("sunherd_openadr_requests", "Requests to the OpenADR server", ["outcome"])
 REQUEST_SECONDS = Histogram(
     "sunherd_request_seconds", "Time for an HTTP request", ["route", "status"], buckets=_FINE[3:]
 )

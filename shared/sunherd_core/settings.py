@@ -2,16 +2,26 @@
 
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from sunherd_core.errors import InputError, describe_faults
-from sunherd_core.spec import Name
+from sunherd_core.spec import Amount, Name, Spec
 
 _RUN_PATH = "gfs.{run:%Y%m%d}/{run:%H}/atmos"
 _HOUR_FILE = "gfs.t{run:%H}z.pgrb2.0p25.f{hour:03d}"
+
+
+class Programme(Spec):
+    """How Sunherd takes part in one OpenADR programme."""
+
+    group: Name | None = None
+    reward_per_kwh: Amount = 0
+    positive_reduces: bool = False
+    price_series: Name | None = None
+    export_price_series: Name | None = None
 
 
 class Settings(BaseSettings):
@@ -57,6 +67,18 @@ class Settings(BaseSettings):
     amber_token: SecretStr | None = None
     amber_sites: dict[Name, str] = Field(default_factory=dict)
 
+    event_lease_minutes: int = Field(20, ge=10, le=720)
+    baseline_days: int = Field(10, ge=1, le=30)
+    baseline_look_back_days: int = Field(45, ge=1, le=60)
+    openadr_url: str | None = Field(None, pattern="^https?://")
+    openadr_token_url: str | None = Field(None, pattern="^https?://")
+    openadr_client_id: str | None = None
+    openadr_client_secret: SecretStr | None = None
+    openadr_client_name: str = Field("sunherd", max_length=128)
+    openadr_programs: dict[Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,128}$")], Programme] = Field(
+        default_factory=dict
+    )
+
     @field_validator("weather_bucket_url", "weather_nomads_url", "weather_file")
     @classmethod
     def _names_run_and_hour(cls, template: str) -> str:
@@ -78,6 +100,8 @@ class Settings(BaseSettings):
             raise ValueError("SUNHERD_WEATHER_GRID_DEGREES must be 0.25, 0.5 or 1")
         if self.amber_sites and not self.amber_token:
             raise ValueError("SUNHERD_AMBER_SITES needs SUNHERD_AMBER_TOKEN")
+        if self.openadr_programs and not (self.openadr_url and self.openadr_client_id and self.openadr_client_secret):
+            raise ValueError("SUNHERD_OPENADR_PROGRAMS needs SUNHERD_OPENADR_URL, _CLIENT_ID and _CLIENT_SECRET")
         return self
 
 
@@ -87,5 +111,7 @@ def load_settings() -> Settings:
     except ValidationError as error:
         faults = ({**each, "loc": [f"SUNHERD_{name}".upper() for name in each["loc"][:1]]} for each in error.errors())
         raise InputError(describe_faults(faults)) from None
-    except SettingsError:
+    except SettingsError as error:
+        if "openadr_programs" in str(error):
+            raise InputError('SUNHERD_OPENADR_PROGRAMS must be JSON, such as {"7": {"group": "north"}}') from None
         raise InputError('SUNHERD_AMBER_SITES must be JSON, such as {"amber": "SITE-ID"}') from None

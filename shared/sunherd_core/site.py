@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from sunherd_core.calendar import Calendar, check_holidays, check_timezone
 from sunherd_core.equipment import Battery, Grid, Limits
-from sunherd_core.spec import Name, Spec, Text
+from sunherd_core.spec import Amount, Name, Spec, Text
 from sunherd_core.timeline import StepMinutes
 
 Timezone = Annotated[str, Field(max_length=64), AfterValidator(check_timezone)]
@@ -48,7 +48,22 @@ class Site(Place):
     )
     planner: PlannerName = "stochastic"
     forecaster: ForecasterName = "pooled"
+    tags: tuple[Name, ...] = Field((), max_length=20)
+    region: Name | None = None
+    opted_in: bool = Field(False, description="Whether the household takes part in its groups' events")
+    event_reserve_kwh: Amount = Field(0, description="No event takes the battery below this")
+
+    @model_validator(mode="after")
+    def _reserve_fits(self) -> Self:
+        if self.event_reserve_kwh > self.battery.capacity_kwh:
+            raise ValueError("event_reserve_kwh is above the battery's capacity_kwh")
+        return self
 
     @property
     def limits(self) -> Limits:
         return Limits.of(self.battery, self.grid)
+
+
+def spread_of(number: int) -> float:
+    """From 0 to 1, for staggering. Multiples of the golden ratio spread any run of sites' numbers evenly."""
+    return number * (5**0.5 - 1) / 2 % 1

@@ -1,16 +1,25 @@
 """A service behind real HTTP, whose clock and cycles the test drives."""
 
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 
+import httpx
 import numpy as np
 from sqlalchemy import select
 
+from sunherd.demo.run import Clock
 from sunherd.embedded import run_due_cycles
+from sunherd.serving import http_in_background, listen
 from sunherd_agent.client import ServerClient
 from sunherd_agent.simulation.home import SimulatedHome
+from sunherd_api.app import create_app
 from sunherd_core.history import History
+from sunherd_core.runtime import Runtime
+from sunherd_core.settings import Settings
 from sunherd_core.site import Site
 from sunherd_core.storage.access import ROLES, NewKey, create_key
+from sunherd_core.storage.database import connect
+from sunherd_core.storage.schema import upgrade
 from sunherd_core.timeline import DAY, HOUR, Timeline, to_iso
 
 
@@ -39,7 +48,7 @@ def steady_home(load_kw=1.0, pv_kw=0.0, start=MIDNIGHT - 10 * DAY, days=40):
 
 
 class Harness:
-    def __init__(self, runtime, clock, http, server=None):
+    def __init__(self, runtime, clock, http, server):
         self.server = server
         self.runtime, self.clock, self.http, self.homes, self.tokens = runtime, clock, http, {}, {}
         with runtime.engine.begin() as connection:
@@ -62,11 +71,12 @@ class Harness:
         self.tokens[name] = self.ok("POST", "/sites", site_fields(name, **changes))["token"]
         return self.tokens[name]
 
-    def add_home(self, name="home", history=None, past_days=3, **changes):
+    def add_home(self, name="home", history=None, past_days=3, soc_kwh=None, **changes):
         """A site with a simulated device, and some days of history."""
         self.add_site(name, **changes)
         site = Site.parse(site_fields(name, **changes))
-        home = self.homes[name] = SimulatedHome(site, history or steady_home(), int(self.clock()) // HOUR * HOUR)
+        home = self.homes[name] = SimulatedHome(site, history or steady_home(), int(self.clock()) // 300 * 300)
+        home.soc_kwh = home.soc_kwh if soc_kwh is None else float(soc_kwh)
         self.device(name).report(home.past_readings(past_days * DAY))
         return home
 
@@ -93,7 +103,7 @@ class Harness:
             for name, home in self.homes.items():
                 schedule = self.device(name).fetch_schedule()
                 self.device(name).answer(schedule.id)
-                home.commands = schedule.commands
+                home.take(schedule.id, schedule.commands, int(self.clock()))
             self.clock.now = hour + HOUR
             for name, home in self.homes.items():
                 self.device(name).report(home.run_until(hour + HOUR))
@@ -105,3 +115,16 @@ class Harness:
     def execute(self, statement):
         with self.runtime.engine.begin() as connection:
             connection.execute(statement)
+
+
+@contextmanager
+def running_service(url, now, **settings):
+    settings = {"device_requests_per_second": 1e6, "key_requests_per_second": 1e6} | settings
+    runtime = Runtime(Settings(**settings), connect(url), Clock(now))
+    with ExitStack() as stack:
+        stack.callback(runtime.engine.dispose)
+        upgrade(runtime.engine)
+        server = stack.enter_context(ExitStack())
+        address = server.enter_context(http_in_background(create_app(runtime), listen("127.0.0.1", 0)))
+        http = stack.enter_context(httpx.Client(base_url=address, timeout=120, trust_env=False))
+        yield Harness(runtime, runtime.clock, http, server)

@@ -66,6 +66,7 @@ class Writer:
         if self._store.writes_today(now) >= self._budget * (1 if urgent else ROUTINE_SHARE) - 1:
             self.release(found, now)
             return False
+        self._wait_out_failure(True, now)
         self._store.remember("held", {"output_limit_kw": self._own_output_limit_kw})
         self.holding = self._looked = True
         self._write(wanted, now, until)
@@ -89,10 +90,13 @@ class Writer:
         self.holding, self._looked, self._written, self._distrusted = False, True, Setting(), False
         self._store.remember("held", None)
 
-    def _write(self, setting: Setting, now: float, until: float) -> None:
-        holds = until > now
+    def _wait_out_failure(self, holds: bool, now: float) -> None:
         if (failure := self._failures.get(holds)) and 0 <= now - failure[0] < RETRY_SECONDS:
             raise DeviceError(failure[1])
+
+    def _write(self, setting: Setting, now: float, until: float) -> None:
+        holds = until > now
+        self._wait_out_failure(holds, now)
         self._written, self._written_at, self._lapses_at, self._distrusted = setting, now, until, False
         try:
             self._driver.write(setting, max(ceil(until - now), 1))

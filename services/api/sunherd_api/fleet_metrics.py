@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
@@ -16,10 +17,13 @@ from sunherd_core.runtime import Runtime
 from sunherd_core.storage.alerts import AlertKind
 from sunherd_core.storage.cycles import STAGES
 from sunherd_core.storage.outlooks import AutomaticReason, Basis
-from sunherd_core.storage.tables import accuracy, blocks, cycles
+from sunherd_core.storage.tables import accuracy, blocks, cycles, event_minutes, events
+from sunherd_core.timeline import MINUTE
 from sunherd_forecast.accuracy import Accuracy
 from sunherd_forecast.query import QUANTITIES
 from sunherd_forecast.scoring import unpack
+from sunherd_vpp.events import State, state_of
+from sunherd_vpp.pledging import Promise
 
 _FRESH_SECONDS = 5
 _ACCURACY_SAMPLE = 1000
@@ -68,6 +72,8 @@ def _read(connection: Connection, now: int) -> Iterator[GaugeMetricFamily]:
         yield _gauge(f"{name}_age_seconds", meaning, [], {(): until - since.timestamp() if since else None})
     yield _gauge("saving", f"Against automatic, over the last {SAVINGS_DAYS} days", [], {(): status.saving})
 
+    yield from _event_gauges(connection, now)
+
     waiting = (
         select(blocks.c.stage, func.count()).join(cycles).where(cycles.c.state == "running").group_by(blocks.c.stage)
     )
@@ -79,3 +85,22 @@ def _read(connection: Connection, now: int) -> Iterator[GaugeMetricFamily]:
         for quantity, scores in zip(QUANTITIES, map(Accuracy.from_sums, np.sum(sums, axis=(0, 2))), strict=True):
             errors |= {(quantity, "sunherd"): scores.nmae, (quantity, "persistence"): scores.persistence_nmae}
     yield _gauge("forecast_nmae", f"Over all leads and up to {_ACCURACY_SAMPLE} sites", ["quantity", "method"], errors)
+
+
+def _event_gauges(connection: Connection, now: int) -> Iterator[GaugeMetricFamily]:
+    columns = events.c.id, events.c.start, events.c.end, events.c.cancelled_at, events.c.settled_at, events.c.promise
+    rows = connection.execute(
+        select(*columns).where(events.c.settled_at.is_(None), events.c.cancelled_at.is_(None))
+    ).all()
+    states = Counter(state_of(row, now) for row in rows)
+    yield _gauge(
+        "events", "Events that are not settled", ["state"], {state: states[state] for state in get_args(State)[:-2]}
+    )
+    short_kwh = sum(Promise.model_validate_json(row.promise).shortfall_kwh for row in rows if row.end > now)
+    yield _gauge("event_shortfall_kwh", "Declared, by events that have not ended", [], {(): short_kwh})
+    ages = []
+    for row in rows:
+        if state_of(row, now) == "running":
+            tracked = connection.scalar(select(func.max(event_minutes.c.start)).where(event_minutes.c.event == row.id))
+            ages.append(now - (tracked + MINUTE if tracked else row.start))
+    yield _gauge("event_tracking_age_seconds", "Since a running event was tracked", [], {(): max(ages, default=0)})

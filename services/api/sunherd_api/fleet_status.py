@@ -9,10 +9,11 @@ from sqlalchemy import Connection, case, func, select
 from sunherd_api.paging import moment
 from sunherd_core.storage.alerts import AlertKind
 from sunherd_core.storage.database import Record
+from sunherd_core.storage.fleet import fleet_stop
 from sunherd_core.storage.outlooks import AutomaticReason, Basis
 from sunherd_core.storage.tables import alerts, cycles, forecasts, ledger, models, schedules, sites, weather_runs
 from sunherd_core.timeline import DAY
-from sunherd_dispatch.schedules import CURRENT, fleet_stop
+from sunherd_dispatch.schedules import CURRENT
 
 SAVINGS_DAYS = 30
 Mode = Literal["planned", "automatic"]

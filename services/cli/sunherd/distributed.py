@@ -21,7 +21,7 @@ from sunherd_core.timeline import HOUR, MINUTE
 
 log = logging.getLogger(__name__)
 
-QUEUES = tuple(dict.fromkeys([*(stage.queue for stage in STAGES.values()), SLOW_QUEUE]))
+QUEUES = tuple(dict.fromkeys([*(stage.queue for stage in STAGES.values()), *(job.queue for job in JOBS.values())]))
 STAGE_LIMIT_SECONDS = 10 * MINUTE
 _COURTESY = {"forecast": 5, "optimiser": 5, "ingestion": 5, SLOW_QUEUE: 10}
 """Niceness: on a shared machine, devices' requests and dispatch come first."""

@@ -26,12 +26,12 @@ def run_due_cycles(runtime: Runtime, stopping: threading.Event | None = None) ->
 
 @contextmanager
 def working(runtime: Runtime) -> Iterator[None]:
-    """Cycles, quick jobs and slow jobs each have a thread, so that none waits for another."""
+    """The cycles have a thread, the slow jobs share one, and every other job has its own."""
     stopping, last_run = threading.Event(), dict.fromkeys(JOBS, 0.0)
 
-    def run_due_jobs(slow: bool) -> None:
-        for name, job in JOBS.items():
-            if (job.queue == SLOW_QUEUE) == slow and runtime.clock() - last_run[name] >= job.every_seconds:
+    def run_due_jobs(names: list[str]) -> None:
+        for name in names:
+            if runtime.clock() - last_run[name] >= JOBS[name].every_seconds:
                 last_run[name] = runtime.clock()
                 run_job(runtime, name)
 
@@ -43,7 +43,9 @@ def working(runtime: Runtime) -> Iterator[None]:
                 log.exception("The scheduler failed, and will try again")
             stopping.wait(min(runtime.settings.sweep_seconds, 1))
 
-    loops = [partial(run_due_cycles, runtime, stopping), partial(run_due_jobs, False), partial(run_due_jobs, True)]
+    slow = [name for name, job in JOBS.items() if job.queue == SLOW_QUEUE]
+    turns = [slow, *([name] for name in JOBS if name not in slow)]
+    loops = [partial(run_due_cycles, runtime, stopping), *(partial(run_due_jobs, names) for names in turns)]
     threads = [threading.Thread(target=repeat, args=(loop,), daemon=True) for loop in loops]
     for thread in threads:
         thread.start()

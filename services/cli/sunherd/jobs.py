@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from sunherd_core.logs import log_context
@@ -9,13 +10,17 @@ from sunherd_core.metrics import TASK_FAILURES, TASK_SECONDS
 from sunherd_core.runtime import Runtime
 from sunherd_core.storage.retention import expire
 from sunherd_core.timeline import HOUR, MINUTE
+from sunherd_dispatch.schedules import publish_sites
 from sunherd_forecast.gfs.refresh import refresh_weather
 from sunherd_forecast.training import train_if_due
 from sunherd_ingestion.battery.learning import learn_batteries
 from sunherd_ingestion.prices.feeds import refresh_prices
+from sunherd_vpp.openadr.polling import poll_openadr
+from sunherd_vpp.service import run_events
 
 log = logging.getLogger(__name__)
 
+VPP_QUEUE = "vpp"
 SLOW_QUEUE = "training"
 """For whatever takes minutes, so that it never stands before a stage."""
 
@@ -28,6 +33,8 @@ class Job(NamedTuple):
 
 JOBS = {
     "prices": Job("ingestion", 5 * MINUTE, refresh_prices),
+    "events": Job(VPP_QUEUE, 5, partial(run_events, publish=publish_sites)),
+    "openadr": Job(VPP_QUEUE, 30, partial(poll_openadr, publish=publish_sites)),
     "retention": Job(SLOW_QUEUE, HOUR, expire),
     "weather": Job(SLOW_QUEUE, 10 * MINUTE, refresh_weather),
     "batteries": Job(SLOW_QUEUE, HOUR, learn_batteries),

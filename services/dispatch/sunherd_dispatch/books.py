@@ -36,6 +36,8 @@ class Books:
     hours_today: float = 0.0
     day: int = 0
     """The local date that is open, in days since 1970."""
+    event_costs: float = 0.0
+    """All that events have cost the home so far."""
 
 
 def _batteryful(limits: Limits, prices: Prices) -> float:
@@ -71,8 +73,10 @@ def post(
     planned_account = shadow(books.planned, planned)[0] if books.evidence.stopped else real_account
     hours_today = books.hours_today + hours
     batteryful = books.batteryful + (_batteryful(limits, prices) - books.batteryful) * hours / hours_today
-    posted = Books(real_account, automatic_account, planned_account, books.evidence, batteryful, hours_today, books.day)
-    return posted, Entry(hours, real_bill, automatic_bill)
+    accounts = real_account, automatic_account, planned_account
+    return Books(*accounts, books.evidence, batteryful, hours_today, books.day, books.event_costs), Entry(
+        hours, real_bill, automatic_bill
+    )
 
 
 def _enter(account: Account, limits: Limits, prices: Prices, flows: Flows) -> tuple[Account, float]:
@@ -83,6 +87,14 @@ def _enter(account: Account, limits: Limits, prices: Prices, flows: Flows) -> tu
     return Account(soc_kwh, tallies, account.cost_today + total + wear - worth + account.stored_worth, worth), total
 
 
+def refund(books: Books, event_costs: float) -> Books:
+    """Events repay what they cost, so the guard must not hold that against the plans."""
+    if event_costs == books.event_costs:
+        return books
+    real = replace(books.real, cost_today=books.real.cost_today - (event_costs - books.event_costs))
+    return replace(books, real=real, planned=books.planned if books.evidence.stopped else real, event_costs=event_costs)
+
+
 def close_day(books: Books, next_day: int = 0) -> Books:
     """Put the day before the guard. Without dates, one day has passed."""
     evidence = aged(books.evidence, max(next_day - books.day, 0) if books.day else 1)
@@ -91,4 +103,6 @@ def close_day(books: Books, next_day: int = 0) -> Books:
     real_saving, planned_saving = (books.automatic.cost_today - each.cost_today for each in (books.real, books.planned))
     evidence = review(evidence, real_saving, planned_saving, books.batteryful)
     real, automatic, planned = (replace(each, cost_today=0.0) for each in (books.real, books.automatic, books.planned))
-    return Books(real, automatic, planned if evidence.stopped else real, evidence, day=next_day)
+    return Books(
+        real, automatic, planned if evidence.stopped else real, evidence, day=next_day, event_costs=books.event_costs
+    )

@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sunherd_core.band import PRIORITIES, Command, Priority, as_table, bounds_of
+from sunherd_core.site import spread_of
 from sunherd_core.storage.outlooks import EXPORT_PRICE, IMPORT_PRICE, Plan
 from sunherd_core.timeline import HOUR, floor_to, to_datetime
-
-_GOLDEN = (5**0.5 - 1) / 2
-"""Its multiples spread any run of site numbers evenly."""
 
 
 class Order(NamedTuple):
@@ -41,7 +39,7 @@ def orders_of(plan: Plan, until: int, stagger_seconds: int = 0) -> list[Order]:
         plan.expected[steps, [IMPORT_PRICE, EXPORT_PRICE]].tolist(),
     )
     bands = [{} if isnan(values[0]) else bounds_of(values) for values in table.tolist()]
-    shift = int(plan.site * _GOLDEN % 1 * min(stagger_seconds, timeline.step // 2))
+    shift = int(spread_of(plan.site) * min(stagger_seconds, timeline.step // 2))
     edges = [(timeline.start + first * timeline.step, bands[0])]
     for index in range(1, len(bands)):
         if bands[index] != bands[index - 1]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from sunherd_core.arrays import Floats, Ints
 from sunherd_core.band import automatic_bands
@@ -27,7 +27,7 @@ from sunherd_core.storage.series import BATTERY, FLAGS, HOURS, INTERVALS, LOAD, 
 from sunherd_core.tariffs.prices import Prices
 from sunherd_core.tariffs.series import MissingPricesError
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, MINUTE, Timeline, floor_to
-from sunherd_dispatch.books import Books, Entry, close_day, open_books, post
+from sunherd_dispatch.books import Books, Entry, close_day, open_books, post, refund
 from sunherd_dispatch.guard import HINDSIGHT_DAYS, doubtful_hours
 
 CATCH_UP_DAYS = 7
@@ -84,6 +84,9 @@ class _Bookkeeper:
         self.hours = dict(zip(numbers, HOURS.read(connection, numbers, self.past).astype(float), strict=True))
         self.plans = plans_between(connection, block.first, block.last)
         self.book = PriceBook(connection, block.first, block.last)
+        settled = tables.settlements.c
+        costs = select(settled.site, func.sum(settled.cost)).where(settled.site.between(block.first, block.last))
+        self.event_costs = dict(map(tuple, connection.execute(costs.group_by(settled.site)).all()))
         starts = self.recent.starts  # Not through `self`: that cycle would keep each block's arrays until a collection.
         self.clock_of = cache(lambda zone: Calendar(zone).local(starts))
         self.entries: list[tuple[float, ...]] = []
@@ -110,7 +113,7 @@ class _Bookkeeper:
 
     def _post(self, site: Site, state: Record) -> tuple[Books, int]:
         """Up to the device's newest reading, so that what it sends late still counts. Demand is entered whole."""
-        books, recent = _BOOKS.validate_json(state.state), self.recent
+        books, recent = refund(_BOOKS.validate_json(state.state), self.event_costs.get(state.site, 0.0)), self.recent
         grain = max([FINEST_STEP, *(charge.minutes * MINUTE for charge in self.book.tariff(site).demand_charges)])
         until = floor_to(min(state.at, recent.end), grain)
         steps = slice(max(recent.index(state.posted_until), 0), recent.index(until))

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Collection
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, delete, literal, select
@@ -11,13 +12,12 @@ from sunherd_core.band import Band
 from sunherd_core.runtime import contained
 from sunherd_core.settings import Settings
 from sunherd_core.storage.database import KEEP, Record, among, lock, write_rows
-from sunherd_core.storage.fleet import lock_site, site_numbers
+from sunherd_core.storage.fleet import STOPPED, fleet_stop, lock_site, site_numbers
 from sunherd_core.storage.outlooks import AutomaticReason, Plan, plans_between
 from sunherd_core.storage.tables import directives, schedules, sites, switches
 from sunherd_dispatch.commands import Order, by_priority, orders_of, remaining, valid_until
 
 CURRENT = schedules.c.superseded_at.is_(None)
-_STOPPED: AutomaticReason = "fleet_stopped"
 _WRITTEN = ("site", "made_at", "commands", "automatic_reason", "valid_until", "urgency")
 Urgency = Literal["urgent", "resent"]
 """Either wakes a device that is waiting. A routine schedule is left for the end of its wait."""
@@ -57,7 +57,7 @@ def publish(
 
     changed = []
     for site in site_numbers(connection, first, last):
-        content = _Content([], _STOPPED if stopped else "no_plan", 0)
+        content = _Content([], STOPPED if stopped else "no_plan", 0)
         urgency: Urgency | None = "urgent"
         with contained("dispatch", site):
             if not stopped:
@@ -75,6 +75,13 @@ def publish(
         replaced = among(connection, schedules.c.site, [row[0] for row in changed])
         connection.execute(schedules.update().where(replaced, CURRENT).values(superseded_at=now))
         write_rows(connection, schedules, _WRITTEN, changed)
+
+
+def publish_sites(connection: Connection, settings: Settings, numbers: Collection[int], now: int) -> None:
+    """For sites anywhere in the fleet."""
+    for _, block in groupby(sorted(numbers), lambda number: (number - 1) // settings.block_sites):
+        together = list(block)
+        publish(connection, settings, together[0], together[-1], now)
 
 
 def _directed(orders: list[Order]) -> list[Order]:
@@ -101,22 +108,16 @@ def clear_override(connection: Connection, site: int) -> None:
     connection.execute(delete(directives).where(directives.c.site == site, directives.c.priority == "operator"))
 
 
-def fleet_stop(connection: Connection) -> tuple[int, str] | None:
-    """Since when the fleet has been held in automatic, and why."""
-    row = connection.execute(select(switches).where(switches.c.name == _STOPPED)).first()
-    return (row.since, row.reason) if row else None
-
-
 def stop_fleet(connection: Connection, reason: str, now: int) -> None:
     """Every schedule is emptied at once, by the caller itself: this must work when no worker does."""
     lock(connection, "fleet")
-    if write_rows(connection, switches, ("name", "since", "reason"), [(_STOPPED, now, reason)], KEEP):
+    if write_rows(connection, switches, ("name", "since", "reason"), [(STOPPED, now, reason)], KEEP):
         connection.execute(schedules.update().where(CURRENT).values(superseded_at=now))
-        empty = select(sites.c.id, literal(now), literal("[]"), literal(_STOPPED), literal(0), literal("urgent"))
+        empty = select(sites.c.id, literal(now), literal("[]"), literal(STOPPED), literal(0), literal("urgent"))
         connection.execute(schedules.insert().from_select(_WRITTEN, empty))
 
 
 def resume_fleet(connection: Connection) -> None:
     """Commands return with the next cycle."""
     lock(connection, "fleet")
-    connection.execute(delete(switches).where(switches.c.name == _STOPPED))
+    connection.execute(delete(switches).where(switches.c.name == STOPPED))

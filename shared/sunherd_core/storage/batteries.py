@@ -7,6 +7,7 @@ from sqlalchemy import Connection, select
 
 from sunherd_core.equipment import Battery
 from sunherd_core.runtime import contained
+from sunherd_core.site import Site
 from sunherd_core.storage.fleet import StoredSite, sites_between
 from sunherd_core.storage.tables import batteries
 
@@ -19,14 +20,22 @@ def nameplate(battery: Battery) -> str:
 
 
 def sites_as_learned(connection: Connection, first: int, last: int) -> Iterator[StoredSite]:
-    """Stored energy stays on the scale on which it is reported, so an efficiency here may exceed 1."""
+    return (StoredSite(number, site) for number, site, _ in stated_and_learned(connection, first, last))
+
+
+def stated_and_learned(connection: Connection, first: int, last: int) -> Iterator[tuple[int, Site, Site]]:
+    """Each site's number, as learned, and as stated.
+
+    Stored energy stays on the scale on which it is reported, so an efficiency here may exceed 1.
+    """
     known = select(batteries.c.site, batteries.c.stated, batteries.c.learned)
     known = known.where(batteries.c.site.between(first, last), batteries.c.learned != "{}")
     rows = {row.site: row for row in connection.execute(known)}
-    for number, site in sites_between(connection, first, last):
+    for number, stated in sites_between(connection, first, last):
+        site = stated
         if (row := rows.get(number)) and row.stated == nameplate(site.battery):
             with contained("load", site.id):
                 battery = site.battery.model_copy(update=json.loads(row.learned))
                 if battery.min_soc_kwh <= battery.capacity_kwh:
                     site = site.model_copy(update={"battery": battery})
-        yield StoredSite(number, site)
+        yield number, site, stated

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from sqlalchemy import Connection, delete, func, select
 
@@ -12,11 +12,14 @@ from sunherd_core.site import Site
 from sunherd_core.storage.access import digest, new_token
 from sunherd_core.storage.database import KEEP, among, lock, replace_all, write_rows
 from sunherd_core.storage.market import load_series
-from sunherd_core.storage.tables import BY_SITE, sites, tariffs
+from sunherd_core.storage.tables import BY_SITE, labels, sites, switches, tariffs
 from sunherd_core.tariffs.builtin import BUILT_IN
 from sunherd_core.tariffs.model import Tariff
 from sunherd_core.tariffs.prices import Prices, prices_on
 from sunherd_core.timeline import Timeline
+
+STOPPED: Final = "fleet_stopped"
+OPTED_IN = "opted in"
 
 
 class StoredSite(NamedTuple):
@@ -80,6 +83,7 @@ def add_sites(connection: Connection, new: Sequence[Site]) -> list[str]:
     tokens = [new_token() for _ in new]
     rows = [{**_site_row(site), "token_hash": digest(token)} for site, token in zip(new, tokens, strict=True)]
     write_rows(connection, sites, list(rows[0]), [tuple(row.values()) for row in rows])
+    _label(connection, new)
     return tokens
 
 
@@ -88,6 +92,19 @@ def update_site(connection: Connection, site: Site) -> None:
     number = number_of(connection, site.id)
     _check_tariffs(connection, [site])
     connection.execute(sites.update().where(sites.c.id == number).values(_site_row(site)))
+    connection.execute(delete(labels).where(labels.c.site == number))
+    _label(connection, [site])
+
+
+def _label(connection: Connection, changed: Sequence[Site]) -> None:
+    """So that a group is found without reading every site. Only a site that has opted in has labels."""
+    named = {
+        site.id: {OPTED_IN, *(f"tag:{tag}" for tag in site.tags), *([f"region:{site.region}"] if site.region else [])}
+        for site in changed
+        if site.opted_in
+    }
+    rows = [(label, number) for name, number in numbers_of(connection, named).items() for label in named[name]]
+    write_rows(connection, labels, labels.c.keys(), rows)
 
 
 def _site_row(site: Site) -> dict[str, object]:
@@ -138,6 +155,12 @@ def sites_between(connection: Connection, first: int, last: int) -> Iterator[Sto
 def lock_site(connection: Connection, name: str, number: int, block_sites: int) -> None:
     """A named lock on the block that holds a site."""
     lock(connection, name, (number - 1) // block_sites)
+
+
+def fleet_stop(connection: Connection) -> tuple[int, str] | None:
+    """Since when the fleet has been held in automatic, and why."""
+    row = connection.execute(select(switches).where(switches.c.name == STOPPED)).first()
+    return (row.since, row.reason) if row else None
 
 
 class PriceBook:

@@ -34,6 +34,15 @@ def store_quotes(connection: Connection, quotes: Mapping[str, Sequence[Quote]], 
             stored[news] = fresh[news]
 
 
+def withdraw_quotes(connection: Connection, name: str, start: int, end: int) -> None:
+    lock(connection, "prices")
+    if end > start:
+        with PRICES.editing(
+            connection, [name], Timeline.covering(floor_to(start, FINEST_STEP), end, FINEST_STEP)
+        ) as old:
+            old[:] = np.nan
+
+
 def load_series(connection: Connection, names: Collection[str], start: int, end: int) -> dict[str, PriceSeries]:
     """With the days before `start` from which a missing price is estimated."""
     timeline = Timeline.covering(floor_to(start, FINEST_STEP) - ESTIMATE_DAYS * DAY, end, FINEST_STEP)

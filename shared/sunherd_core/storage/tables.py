@@ -198,6 +198,55 @@ batteries = Table(
     *_required(BigInteger, "since", "due"),
     *_required(Text, "stated", "learned", "weeks", "fit"),
 )
+labels = Table("labels", metadata, _key("label", Text), _key("site"), Index(None, "site"))
+site_groups = Table("site_groups", metadata, _key("name", Text), *_required(Text, "spec"))
+events = _numbered(
+    "events",
+    Column("source", Text, unique=True),
+    *_required(Text, "group", "spec", "promise"),
+    *_required(BigInteger, "start", "end", "planned_at"),
+    *_optional(BigInteger, "cancelled_at", "matched_at", "settled_at"),
+    *_required(LargeBinary, "pledges"),
+    Index(None, "end"),
+)
+opt_outs = Table("opt_outs", metadata, _key("event"), _key("site"))
+event_minutes = Table(
+    "event_minutes",
+    metadata,
+    _key("event"),
+    _key("start"),
+    *_required(Double, "target_kw", "delivered_kw", "baseline_kw", "grid_kw"),
+    *_required(Integer, "commanded", "lost"),
+)
+event_intervals = Table("event_intervals", metadata, _key("event"), _key("start"), *_required(Double, "delivered_kwh"))
+shadows = Table(
+    "shadows",
+    metadata,
+    _key("site"),
+    *_required(BigInteger, "at"),
+    *_required(Double, "worth"),
+    *_required(Text, "tallies"),
+    *_optional(Double, "soc_kwh", "real_soc_kwh"),
+)
+settlements = Table(
+    "settlements",
+    metadata,
+    _key("event"),
+    _key("site"),
+    *_required(BigInteger, "since"),
+    *_required(Double, "hours", "battery_kwh", "delivered_kwh", "cost", "reward_per_kwh"),
+    *_required(Boolean, "final"),
+    *_optional(Double, "ten_of_ten_kwh"),
+    Index(None, "site"),
+)
+notices = Table(
+    "notices",
+    metadata,
+    _key("name", Text),
+    *_required(BigInteger, "first_seen"),
+    *_required(Text, "program", "body", "reported", "problems"),
+    *_optional(BigInteger, "gone_at"),
+)
 cycles = _numbered(
     "cycles",
     *_required(Text, "kind", "state"),

@@ -11,7 +11,7 @@ from sunherd_core.band import Command, automatic_bands
 from sunherd_core.history import History
 from sunherd_core.physics import follow_band
 from sunherd_core.site import Site
-from sunherd_core.timeline import DAY, HOUR, MINUTE, Timeline, resample, to_iso, to_seconds
+from sunherd_core.timeline import DAY, HOUR, MINUTE, Timeline, resample, to_datetime, to_iso, to_seconds
 
 _QUARTER = 15 * MINUTE
 
@@ -38,10 +38,16 @@ class SimulatedHome:
         idle = np.zeros(timeline.count)
         return self._readings(timeline, *replayed(self._history, timeline), idle, idle + self.soc_kwh, idle)
 
+    def take(self, schedule_id: int | None, commands: Sequence[Command], since: int) -> None:
+        """A new schedule holds from when it was made, and the last one until then."""
+        if schedule_id != self.schedule_id:
+            made = to_datetime(since)
+            kept = [each for each in self.commands if each.start < made and to_seconds(each.end) > self._now]
+            self.commands = [*(each.model_copy(update={"end": min(each.end, made)}) for each in kept), *commands]
+            self.schedule_id = schedule_id
+
     def run_until(self, end: int) -> list[dict[str, Any]]:
         spans = [(to_seconds(each.start), to_seconds(each.end), each.band.to_record()) for each in self.commands]
-        # It is handed each schedule some seconds into a run, through which a real device would have kept its last.
-        spans = [(self._now if 0 < since - self._now < MINUTE else since, until, band) for since, until, band in spans]
         quarters = [round(edge / _QUARTER) * _QUARTER for span in spans for edge in span[:2]]
         timeline = self._steps(self._now, end, [edge for edge in quarters if self._now < edge < end])
         load_kw, pv_kw = replayed(self._history, timeline)

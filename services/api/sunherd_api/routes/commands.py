@@ -13,12 +13,12 @@ from sunherd_core.errors import ConflictError, InputError, NotFoundError
 from sunherd_core.site import Site
 from sunherd_core.spec import Instant, Spec, Text
 from sunherd_core.storage.database import Record
-from sunherd_core.storage.fleet import get_site, number_of
+from sunherd_core.storage.fleet import fleet_stop, get_site, number_of
 from sunherd_core.storage.outlooks import AutomaticReason
 from sunherd_core.storage.tables import directives, schedules
 from sunherd_core.timeline import DAY, to_datetime, to_seconds
 from sunherd_dispatch.delivery import CommandState, state_of
-from sunherd_dispatch.schedules import clear_override, fleet_stop, parse_orders, publish, set_override
+from sunherd_dispatch.schedules import clear_override, parse_orders, publish, set_override
 
 router = APIRouter(prefix="/sites/{site}")
 

@@ -14,6 +14,7 @@ from sunherd_core.storage.fleet import get_site, get_tariff
 from sunherd_core.storage.tables import ledger
 from sunherd_core.timeline import DAY, to_datetime
 from sunherd_dispatch.ledger import extra_stored_kwh
+from sunherd_vpp.settlement import paid_to
 
 router = APIRouter()
 
@@ -35,6 +36,7 @@ class Ledger(Page[LedgerDay]):
     currency: str
     total: Bills = Field(description="Of all days, on this page or not")
     extra_stored_kwh: float = Field(description="What the battery holds beyond its shadow: paid for, but not yet used")
+    event_payments: float = Field(description="Owed for events so far. Their costs are in the bills")
 
 
 def _bills(hours: float, bill: float, automatic_bill: float) -> dict[str, Any]:
@@ -64,5 +66,6 @@ def show_ledger(
             next=page.items[-1].date.isoformat() if page.next else None,
             currency=get_tariff(connection, stored.tariff).currency,
             extra_stored_kwh=round(extra_stored_kwh(connection, number), 4),
+            event_payments=paid_to(connection, number),
             total=Bills(**_bills(*connection.execute(sums.where(own)).one())),
         )

@@ -1,29 +1,25 @@
 """A site's standing plan, and plans made on request."""
 
-import threading
 from dataclasses import replace
 from datetime import datetime
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from sunherd_api.calls import PathName, Viewer
 from sunherd_api.paging import number
+from sunherd_api.turns import PLANS
 from sunherd_core.band import Band
 from sunherd_core.errors import NotFoundError
 from sunherd_core.site import PlannerName
 from sunherd_core.storage import outlooks
-from sunherd_core.storage.fleet import get_site
+from sunherd_core.storage.fleet import fleet_stop, get_site
 from sunherd_core.timeline import MINUTE, to_datetime
-from sunherd_dispatch.schedules import fleet_stop
 from sunherd_optimiser.explanation import explain
 from sunherd_optimiser.problem import TOLERANCE
 from sunherd_optimiser.request import PlanBreach, PlanReply, PlanRequest, plan
 
 router = APIRouter()
-
-# An awkward plan takes seconds, and must not take the threads and cores that devices need.
-_solving, _WAIT_SECONDS = threading.Semaphore(2), 1
 
 
 class PlannedStep(BaseModel):
@@ -98,9 +94,5 @@ def show_plan(call: Viewer, site: PathName) -> SitePlan:
 @router.post("/plan")
 def make_plan(_: Viewer, request: PlanRequest) -> PlanReply:
     """The call behind `sunherd plan`. It stores nothing."""
-    if not _solving.acquire(timeout=_WAIT_SECONDS):
-        raise HTTPException(429, "the solver is busy with other requests", {"Retry-After": "5"})
-    try:
+    with PLANS.turn():
         return plan(request)
-    finally:
-        _solving.release()

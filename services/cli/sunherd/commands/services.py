@@ -43,7 +43,7 @@ def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
 
 def worker(
     names: Annotated[
-        list[str], typer.Argument(metavar="NAME...", help="ingestion, forecast, optimiser, dispatch or training")
+        list[str], typer.Argument(metavar="NAME...", help="ingestion, forecast, optimiser, dispatch, vpp or training")
     ],
     processes: Annotated[int, typer.Option(min=1, max=256)] = 2,
     metrics_port: MetricsPort = None,

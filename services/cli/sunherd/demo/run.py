@@ -31,7 +31,7 @@ from sunherd_core.storage.database import connect
 from sunherd_core.storage.schema import upgrade
 from sunherd_core.tariffs.builtin import BUILT_IN
 from sunherd_core.tariffs.model import Tariff
-from sunherd_core.timeline import DAY, HOUR, MINUTE, floor_to
+from sunherd_core.timeline import DAY, HOUR, MINUTE, floor_to, to_seconds
 from sunherd_forecast.training import train_if_due
 from sunherd_ingestion.intervals import roll_up
 from sunherd_ingestion.telemetry import MAX_BATCH
@@ -141,7 +141,7 @@ def _take_schedule(home: SimulatedHome, client: ServerClient) -> None:
     schedule = client.fetch_schedule()
     if schedule.id is not None and schedule.id != home.schedule_id:
         client.answer(schedule.id)
-    home.schedule_id, home.commands = schedule.id, schedule.commands
+    home.take(schedule.id, schedule.commands, to_seconds(schedule.server_time))
 
 
 def _site_of(history: History, tariff: Tariff) -> Site:

@@ -1,6 +1,7 @@
 """The sites file: each home's zone, holidays and place, and for an import its tariff and battery too."""
 
 import math
+import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -35,6 +36,8 @@ def read_sites(path: Path) -> list[Site]:
         raise InputError(f"has a column {unknown[0]}; the columns are site, {', '.join(sorted(known))}", path)
     sites: dict[str, Site] = {}
     for row, name, fields in _rows(table, known):
+        if "tags" in fields:
+            fields["tags"] = re.findall(r"[^\s,;|]+", str(fields["tags"]))
         nested = {part: {field: fields.pop(field) for field in names & fields.keys()} for part, names in parts.items()}
         try:
             site = Site.parse({"id": name, **fields, **nested})

@@ -1,0 +1,1 @@
+"""An OpenADR 3.1 client (VEN) that polls. It is not certified."""
