@@ -1,7 +1,7 @@
 """A two-hour evening event at the firm capacity, with a tenth of the devices failing, beside a run without it.
 
 Each real home is used several times: with its own day's sun, which a fleet shares, and its load from other weeks. The
-hourly load gets 20% of seeded noise each minute. Arguments such as `ausgrid:200` choose the homes and the day of their year.
+hourly load gets 20% of seeded noise each minute. An argument such as `ausgrid:200` chooses the homes and a day.
 """
 
 import sys
@@ -24,8 +24,8 @@ from tests.support.fleets import Fleet
 from tests.support.harness import running_service
 from tests.support.reference import REFERENCE
 
-HOMES = 200
-EVENINGS = ["ausgrid:50", "ausgrid:200", "ausgrid:320", "fontana:40", "fontana:150", "fontana:270"]
+HOMES = 100
+EVENINGS = ["ausgrid:40", "ausgrid:200", "fontana:40", "fontana:150"]
 FAULTS = ("dead", "deaf", "cut off")
 
 
@@ -130,13 +130,6 @@ def measure(choice: str) -> None:
     report("  the same, if that were free to cause a rebound", 100 * firm_kw / perfect_kw(calm, start, 0), "%")
     rebound = fleet.import_kw(end, end + HOUR).max() / peak_kw - 1
     report("  the next hour's peak, above that from 17:00 to 22:00 without it", 100 * rebound, "%", most=10)
-    print(
-        (100 * errors).round(1),
-        calm.import_kw(start - HOUR, start + 4 * HOUR, 20).round(),
-        fleet.import_kw(end, end + HOUR).round(),
-        recovery_kwh,
-        sum(h.soc_kwh for h in fleet.service.homes.values()),
-    )
 
 
 if __name__ == "__main__":

@@ -57,10 +57,6 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(cls, battery: Battery, grid: Grid) -> "Limits":
-        def number(value: float | None) -> float:
-            return inf if value is None else float(value)
-
-        numbers = [
-            number(getattr(battery if name in Battery.model_fields else grid, name)) for name in cls._fields[:-2]
-        ]
+        fields = vars(battery) | vars(grid)
+        numbers = [inf if fields[name] is None else float(fields[name]) for name in cls._fields[:-2]]
         return cls._make([*numbers, grid.allow_grid_charging, grid.allow_battery_export])

@@ -17,7 +17,12 @@ def holds(evidence, savings):
 
 @pytest.mark.parametrize(("fortnights", "hold"), [([0.5, 0.6], "on_trial"), ([0.5, 0.7], None), ([9, 0.5], "on_trial")])
 def test_a_new_home_starts_at_once_only_if_hindsight_shows_a_lasting_gain(fortnights, hold):
-    assert first_evidence(np.array(fortnights), 1).hold == hold
+    assert first_evidence(np.array(fortnights), np.zeros(48), 1).hold == hold
+
+
+@pytest.mark.parametrize(("hours", "saving", "hold"), [(12, 2, None), (11, 2, "on_trial"), (11, 2.2, None)])
+def test_a_home_that_joins_in_winter_must_show_more(hours, saving, hold):
+    assert first_evidence(np.full(2, saving), np.tile(np.arange(24) < hours, 28) * 1.0, 1).hold == hold
 
 
 def test_a_home_with_no_savings_is_stopped_after_slowly_losing_a_batteryful_and_a_half():
@@ -30,7 +35,7 @@ def test_savings_in_hand_absorb_a_bad_day_but_not_a_bad_week():
 
 def test_a_small_steady_gain_on_trial_is_not_proof_but_a_large_one_is():
     assert set(holds(Evidence(hold="on_trial"), [0.05] * 300)) == {"on_trial"}
-    assert holds(Evidence(hold="on_trial"), [0.5] * 3) == ["on_trial", "on_trial", None]
+    assert holds(Evidence(hold="on_trial"), [0.6] * 3) == ["on_trial", "on_trial", None]
 
 
 @pytest.mark.parametrize(

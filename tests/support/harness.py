@@ -7,7 +7,7 @@ import httpx
 import numpy as np
 from sqlalchemy import select
 
-from sunherd.demo.run import Clock
+from sunherd.demo.clock import Clock
 from sunherd.embedded import run_due_cycles
 from sunherd.serving import http_in_background, listen
 from sunherd_agent.client import ServerClient

@@ -54,7 +54,9 @@ def test_the_demo_says_that_it_is_simulated_leaves_the_api_up_and_touches_no_rea
     demo = start("demo", "--homes", 2, "--days", 1, "--port", 0, database_url=f"sqlite:///{tmp_path}/real.db")
     key, address = printed(demo, r"Bearer (\S+)' (\S+)").groups()
     fleet = httpx.get(address, headers={"Authorization": f"Bearer {key}"}, trust_env=False).json()
-    assert (fleet["sites"], fleet["planned"]) == (2, 2)
+    assert (fleet["sites"], fleet["planned"] + fleet["automatic"].get("on_trial", 0)) == (2, 2)
+    asked, delivered = re.search(r"asked for (\d+) kW.* delivered ([\d.]+) kW", demo.log.read_text()).groups()
+    assert float(delivered) == approx(float(asked), rel=0.05)
     assert "The homes are simulated" in demo.log.read_text()
     assert demo.stop() == 0
     assert [path.name for path in tmp_path.iterdir()] == ["log"]

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import get_args
 
 import sunherd
-from sunherd_core.settings import Settings
+from sunherd_core.settings import Programme, Settings
 from sunherd_core.storage.outlooks import AutomaticReason
 from sunherd_core.tariffs.model import Tariff
 from sunherd_ingestion.telemetry import Reading
 from sunherd_studies.backtest.strategies import STRATEGIES
+from sunherd_vpp.request import EventRequest
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -41,3 +42,5 @@ def test_the_examples_work():
     request, reply = examples("studies.md")
     assert sunherd.plan(request) == reply
     assert [Tariff.parse(each).name for each in examples("tariffs.md")] == ["summer-peak", "spot"]
+    event, programmes = examples("events.md")
+    assert (EventRequest.parse(event).kw, Programme.parse(programmes["7"]).group) == (250, "north")

@@ -62,7 +62,7 @@ class Cluster(Harness):
             httpx.Client(base_url=f"http://127.0.0.1:{self.ports['api']}", timeout=60, trust_env=False)
         )
         wait_for(lambda: self.page("api", "/readyz"), PATIENCE, "the API")
-        super().__init__(runtime, time.time, http)
+        super().__init__(runtime, time.time, http, None)
         for name in SITES:
             self.add_home(
                 name,

@@ -246,7 +246,7 @@ def test_enough_is_kept_back_that_import_does_not_rebound_and_homes_are_let_go_o
     fleet.run_until(NOON + 2 * HOUR + 5 * MINUTE)
     releases = {fleet.service.schedule(name)["commands"][-1]["end"] for name in ("h2", "h3")}
     fleet.run_until(NOON + 3 * HOUR)
-    assert firm_kw == approx((0.9 * 16 - (0.9 * 2 - 0.1)) / 2, abs=0.05)
+    assert firm_kw == approx((0.9 * 16 - 0.9 * 2) / 2, abs=0.05)
     assert fleet.import_kw(NOON, NOON + 2 * HOUR)[1:] == approx([2 - firm_kw] * 23, abs=0.1)
     assert fleet.import_kw(NOON + 2 * HOUR, NOON + 3 * HOUR).max() <= 2.2
     assert len(releases) == 2 and all(NOON + 3 * HOUR <= at(end) <= NOON + 4 * HOUR for end in releases)

@@ -44,10 +44,10 @@ def _batteryful(limits: Limits, prices: Prices) -> float:
     return limits.capacity_kwh * float(np.abs(prices.import_price).mean())
 
 
-def open_books(soc_kwh: float, limits: Limits, past_prices: Prices, hindsight_savings: Floats) -> Books:
-    """The prices and the savings are those of the guard's days of hindsight."""
+def open_books(soc_kwh: float, limits: Limits, prices: Prices, savings: Floats, hourly_pv_kw: Floats) -> Books:
+    """The prices, the possible savings and the solar are those of the guard's days of hindsight."""
     account = Account(soc_kwh)
-    return Books(account, account, account, first_evidence(hindsight_savings, _batteryful(limits, past_prices)))
+    return Books(account, account, account, first_evidence(savings, hourly_pv_kw, _batteryful(limits, prices)))
 
 
 class Entry(NamedTuple):

@@ -15,7 +15,10 @@ HINDSIGHT_DAYS = 28
 # Limits are in batteryfuls: the capacity times the mean import price.
 PROMISE = 0.04
 """The saving a day, with hindsight, for which a new home follows its plans at once rather than after a trial."""
-PROOF = 1.25
+WINTER_PROMISE = 0.15
+"""The same when the days are short. That is a solar home's best season for plans, and the rest of its year is worse."""
+LONG_DAY_HOURS = 12
+PROOF = 1.5
 """The recent gain that a stopped home's plans must show, on a simulated battery, before it follows them."""
 PROOF_WITH_SAVINGS = 0.25
 """The same, for a home that has already saved `PROOF`, and so can afford to be wrong."""
@@ -49,13 +52,16 @@ class Evidence:
         return self.hold is not None
 
 
-def first_evidence(hindsight_savings: Floats, batteryful: float) -> Evidence:
+def first_evidence(hindsight_savings: Floats, hourly_pv_kw: Floats, batteryful: float) -> Evidence:
     """Where little could be gained, chance decides whether plans win or lose, so they must first win on trial.
 
     The later half of the hindsight must show the promise too, or one outage of the panels would be enough.
     """
     saving = min(hindsight_savings.sum(), 2 * hindsight_savings[len(hindsight_savings) // 2 :].sum())
-    return Evidence(hold=None if saving > PROMISE * HINDSIGHT_DAYS * batteryful else "on_trial")
+    by_hour_kw = np.nansum(hourly_pv_kw.reshape(-1, 24), axis=0)
+    winter = 0 < (by_hour_kw > 0.02 * by_hour_kw.max()).sum() < LONG_DAY_HOURS
+    promise = WINTER_PROMISE if winter else PROMISE
+    return Evidence(hold=None if saving > promise * HINDSIGHT_DAYS * batteryful else "on_trial")
 
 
 def review(evidence: Evidence, real_saving: float, planned_saving: float, batteryful: float) -> Evidence:

@@ -100,7 +100,8 @@ class _Bookkeeper:
             else:
                 prices = self.book.prices(site, self.past)
                 savings = self.hindsight(site.limits, hours[:, LOAD], hours[:, PV], prices)
-                books, posted_until = open_books(state.soc_kwh, site.limits, prices, savings), self.recent.end
+                books = open_books(state.soc_kwh, site.limits, prices, savings, hours[:, PV])
+                posted_until = self.recent.end
         except MissingPricesError:
             return state.site, state.posted_until or 0, state.state or "", "{}", "no_prices", None
         hold: AutomaticReason | None = books.evidence.hold

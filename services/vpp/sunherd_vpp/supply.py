@@ -20,8 +20,6 @@ from sunherd_vpp.request import UP
 
 FAIRNESS = 0.01
 """Added to a home's cost of a kWh for each batteryful that it has given lately, so that like homes take turns."""
-REBOUND = 1.05
-"""After an event up, the group's import may reach this multiple of the baseline's peak since the event began."""
 
 
 def dependable_shares(offers: Offers, margin_pct: float) -> Floats:
@@ -48,9 +46,12 @@ def supply_of(offers: Offers, margin_pct: float) -> Supply:
 
 
 def _recovery_kwh(offers: Offers, share: Floats) -> float:
-    """Emptied batteries would put their homes' whole load on the grid at once."""
+    """Emptied batteries would put their homes' whole load on the grid at once.
+
+    For an hour, the group's import is held to the highest that its baseline has been since the event began.
+    """
     grid_kw = offers.by_slot[:, GRID].sum(axis=0)
-    allowed_kw = REBOUND * np.maximum.accumulate(np.maximum(grid_kw, 0))
+    allowed_kw = np.maximum.accumulate(np.maximum(grid_kw, 0))
     slack_kw = (allowed_kw - grid_kw)[offers.window.slots.count :]
     # What lies under a household's reserve still serves that household.
     own_kwh = np.array([member.reserve_kwh - member.site.battery.min_soc_kwh for member in offers.members])

@@ -17,7 +17,6 @@ from sunherd_vpp.projection import ENERGY, GRID
 from sunherd_vpp.request import UP, Window
 from sunherd_vpp.standing import Standing, standing_of
 from sunherd_vpp.steering import cheapest, fill, with_few_changes
-from sunherd_vpp.supply import REBOUND
 
 CATCH_UP = 0.25
 """Of the target: the most by which a minute makes up for earlier ones in its five-minute interval."""
@@ -107,12 +106,13 @@ def _recover(standing: Standing, minutes: Sequence[Record], now: int) -> tuple[F
     """Ration what is left, so that the group's import stays near the highest that its baseline has been."""
     steerable = standing.steerable & standing.touched & (standing.stock_kwh > 0.02)
     baseline_kw = float((standing.net_kw - standing.baseline_kw).sum())
-    allowed_kw = REBOUND * max([0.0, baseline_kw, *(row.baseline_kw for row in minutes)])
+    past_kw = [*(row.baseline_kw for row in sorted(minutes)), baseline_kw]
+    allowed_kw = max(0.0, *(float(np.mean(past_kw[first : first + 5])) for first in range(max(len(past_kw) - 4, 1))))
     serving_kw = np.clip(standing.net_kw, 0, np.maximum(standing.furthest_kw, 0)) * steerable
     steerable &= standing.net_kw > 0
     # A home whose command is withdrawn falls back to self-consumption, with whatever it has left.
     fallen_kw = np.minimum(standing.free_kw, np.maximum(standing.net_kw, 0))
-    unsteered_kw = np.where(standing.steerable, fallen_kw, standing.actual_kw)
+    unsteered_kw = np.where(standing.steerable, fallen_kw, np.nan_to_num(standing.seen.battery_kw))
     needed_kw = float((standing.net_kw - unsteered_kw * ~steerable).sum()) - allowed_kw
     hours_left = (standing.event.pledges.window.end + RECOVERY_SECONDS - now) / HOUR
     lasting_kw = np.minimum(standing.stock_kwh / hours_left, np.maximum(standing.furthest_kw, 0)) * steerable

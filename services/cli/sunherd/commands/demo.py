@@ -22,6 +22,9 @@ def demo(
     ] = None,
     days: Annotated[int, typer.Option(min=1, max=366)] = 3,
     homes: Annotated[int, typer.Option(min=1, max=1000, help="How many to make up")] = 50,
+    event: Annotated[
+        bool | None, typer.Option(help="Call an evening event", show_default="unless --history is given")
+    ] = None,
     as_json: AsJson = False,
     host: Host = "127.0.0.1",
     port: Annotated[int | None, typer.Option(min=0, max=65535, show_default="8000, or any that is free")] = None,
@@ -55,12 +58,12 @@ def demo(
 
     with running_demo(read.histories if history else made_up_homes(homes, days), tariffs, days, listener) as fleet:
         with progress_bars() as progress:
-            fleet.fast_forward(progress)
-        savings = fleet.savings()
+            fleet.fast_forward(progress, history is None if event is None else event)
+        savings, called = fleet.savings(), fleet.event()
         if as_json:
-            print(json.dumps({"simulated": True, "days": days, "homes": savings}), flush=True)
+            print(json.dumps({"simulated": True, "days": days, "homes": savings, "event": called}), flush=True)
         else:
-            print_savings(savings, days, replayed=history is not None)
+            print_savings(savings, called, days, replayed=history is not None)
         if serve:
             print(
                 f"\nThe fleet runs on in real time, until Ctrl-C. Try:\n"

@@ -4,16 +4,18 @@ import gc
 import re
 import socket
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Any
+from urllib.parse import urlencode
 
 import httpx
+import numpy as np
 
+from sunherd.demo.clock import Clock
 from sunherd.demo.warm_up import compiling_meanwhile
 from sunherd.embedded import run_due_cycles, working
 from sunherd.serving import http_in_background
@@ -31,32 +33,18 @@ from sunherd_core.storage.database import connect
 from sunherd_core.storage.schema import upgrade
 from sunherd_core.tariffs.builtin import BUILT_IN
 from sunherd_core.tariffs.model import Tariff
-from sunherd_core.timeline import DAY, HOUR, MINUTE, floor_to, to_seconds
+from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, MINUTE, floor_to, to_iso, to_seconds
+from sunherd_dispatch.schedules import publish_sites
 from sunherd_forecast.training import train_if_due
 from sunherd_ingestion.intervals import roll_up
 from sunherd_ingestion.telemetry import MAX_BATCH
 from sunherd_studies.backtest.case import TRAINING_HOURS
+from sunherd_vpp.request import Window
+from sunherd_vpp.service import run_events
 
 _DEVICES_AT_ONCE = 16
-
-
-class Clock:
-    """It stands where it is put, until it is let run."""
-
-    def __init__(self, now: float) -> None:
-        self.now, self._since = now, 0.0
-
-    def let_run(self) -> None:
-        self._since = time.monotonic()
-
-    def reach(self, instant: int) -> None:
-        if self._since:
-            time.sleep(max(instant - self(), 0))
-        else:
-            self.now = instant
-
-    def __call__(self) -> float:
-        return self.now + (time.monotonic() - self._since if self._since else 0)
+_NOTICE_SECONDS = 4 * HOUR
+_REWARD_PER_KWH = 0.5
 
 
 class DemoFleet:
@@ -64,6 +52,7 @@ class DemoFleet:
         self.key, self.address = key, str(http.base_url)
         self._runtime, self._clock, self._http, self._days = runtime, clock, http, days
         self._start = int(clock())
+        self._event: Window | None = None
         self._devices: list[tuple[SimulatedHome, ServerClient]] = []
 
     def _call(self, method: str, path: str, body: object = None) -> Any:
@@ -100,7 +89,24 @@ class DemoFleet:
         self._clock.reach(hour + self._runtime.settings.cycle_delay_seconds)
         run_due_cycles(self._runtime)
 
-    def fast_forward(self, progress: Callable[[str, int, int], None]) -> None:
+    def _call_event(self, start: int) -> None:
+        """Half of what is firm, for half an hour."""
+        self._event = Window(start, start + HOUR // 2)
+        window = {"start": to_iso(self._event.start), "end": to_iso(self._event.end)}
+        firm_kw = self._call("GET", f"/groups/all/flexibility?{urlencode(window)}")["up"]["firm_kw"]
+        request = {"group": "all", "name": "Evening peak", "kind": "discharge", "kw": round(firm_kw / 2), **window}
+        self._call("POST", "/events", request | {"reward_per_kwh": _REWARD_PER_KWH})
+
+    def _run_hour(self, hour: int) -> None:
+        """Minute by minute during an event, and every five minutes as it recovers."""
+        start, end = self._event or (0, 0)
+        fine = [*range(start, end, MINUTE), *range(end, end + HOUR, FINEST_STEP)]
+        for since, until in pairwise(sorted({hour, *(at for at in fine if hour < at < hour + HOUR), hour + HOUR})):
+            self._cycle(since)
+            run_events(self._runtime, publish_sites)
+            self._exchange(until)
+
+    def fast_forward(self, progress: Callable[[str, int, int], None], with_event: bool) -> None:
         learning = partial(progress, "Learning 30 days of history")
         with compiling_meanwhile():
             learning(0, 2)
@@ -112,11 +118,27 @@ class DemoFleet:
         learning(2, 2)
         gc.freeze()  # Or every full collection walks the compiler's many objects.
         hours = range(self._start, self._start + self._days * DAY, HOUR)
+        clock = self._devices[0][0].site.calendar.local(np.array(hours))
+        evenings = [hour for hour, local in zip(hours, clock.tolist(), strict=True) if local % DAY // HOUR == 18]
+        evening = next((hour for hour in evenings if hour >= hours.start + _NOTICE_SECONDS), 0) * with_event
         for done, hour in enumerate(hours, 1):
-            self._cycle(hour)
-            self._exchange(hour + HOUR)
+            if hour == evening - _NOTICE_SECONDS:
+                self._cycle(hour)
+                self._call_event(evening)
+            self._run_hour(hour)
             progress("Running the hourly cycle", done, len(hours))
         self._cycle(hours.stop)
+        run_events(self._runtime, publish_sites)
+
+    def event(self) -> dict[str, Any] | None:
+        if self._event is None:
+            return None
+        request, settlement = (
+            self._call("GET", "/events/1")["request"],
+            self._call("GET", "/events/1/settlement?limit=1000"),
+        )
+        hours = (self._event.end - self._event.start) / HOUR
+        return {"kw": request["kw"], "hours": hours, "sites": len(settlement["items"]), **settlement["total"]}
 
     def savings(self) -> list[dict[str, Any]]:
         ledgers = [(home.site, self._call("GET", f"/sites/{home.site.id}/ledger")) for home, _ in self._devices]
@@ -126,6 +148,7 @@ class DemoFleet:
                 "tariff": site.tariff,
                 **ledger["total"],
                 "extra_stored_kwh": ledger["extra_stored_kwh"],
+                "event_payments": ledger["event_payments"],
             }
             for site, ledger in ledgers
         ]
@@ -157,6 +180,8 @@ def _site_of(history: History, tariff: Tariff) -> Site:
         longitude=longitude,
         tariff=tariff.name,
         battery=PAPER_BATTERY,
+        region=calendar.holidays,
+        opted_in=True,
     )
 
 

@@ -1,4 +1,4 @@
-"""On a first run, another process compiles the planner while the demo's own fits the forecaster."""
+"""On a first run, another process compiles the planners while the demo's own fits the forecaster."""
 
 import multiprocessing
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from sunherd_core.tariffs.prices import prices_on
 from sunherd_core.timeline import HOUR, Timeline
 from sunherd_optimiser.hindsight import possible_savings
 from sunherd_optimiser.planner import Expectation, decide, expected_cost
+from sunherd_vpp.projection import Span, project
 
 
 def _plan_once() -> None:
@@ -22,6 +23,8 @@ def _plan_once() -> None:
     decision = decide(limits, 0.0, Expectation.of(Quantiles(power_kw, power_kw)), prices, {})
     possible_savings(limits, power_kw[:, 0], power_kw[:, 0], prices)
     expected_cost(decision.problem, decision.bands)
+    course, steps = np.zeros((9, 1)), np.zeros(1, np.int64)
+    project(limits, 0.0, decision.bands, steps, course, 0.0, 0.0, Span(0, 0, 1), 1, np.zeros((5, 1)), np.zeros(7))
 
 
 @contextmanager

@@ -65,7 +65,7 @@ def _opening(case: Case, guarded: bool) -> Books:
             known = {name: series.known_before(start) for name, series in case.series.items()}
             prices = prices_on(case.tariff, past.calendar, past.timeline, known)
             savings = possible_savings(limits, past.load_kw, past.pv_kw, prices)
-    return open_books(limits.min_soc_kwh, limits, prices, savings)
+    return open_books(limits.min_soc_kwh, limits, prices, savings, hourly(past).pv_kw)
 
 
 def _days(case: Case) -> list[slice]:
