@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from math import lcm
 
 import numpy as np
 
 from sunherd_core.arrays import Floats, Mask
 from sunherd_core.calendar import Calendar
-from sunherd_core.timeline import Timeline, resample
+from sunherd_core.timeline import FINEST_STEP, Timeline, floor_to, resample
 
 
 @dataclass(frozen=True)
@@ -43,3 +44,10 @@ class History:
         """The same home on another timeline. The weather keeps its own, as it reaches into the future."""
         load_kw, pv_kw = (resample(power, self.timeline, timeline) for power in (self.load_kw, self.pv_kw))
         return replace(self, timeline=timeline, load_kw=load_kw, pv_kw=pv_kw)
+
+    def on_tariff_steps(self) -> "History":
+        """Tariffs change on multiples of five minutes, so finer data is averaged up to those."""
+        if self.timeline.step % FINEST_STEP == 0:
+            return self
+        step = lcm(self.timeline.step, FINEST_STEP)
+        return self.on(Timeline.covering(floor_to(self.timeline.start, step), self.timeline.end, step))

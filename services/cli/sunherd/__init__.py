@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sunherd.library import Battery, Grid, InputError, backtest, forecast, plan
+    from sunherd.library import Battery, Grid, InputError, analyse, backtest, convert, forecast, plan, size
 
-__all__ = ["Battery", "Grid", "InputError", "backtest", "forecast", "plan"]
+__all__ = ["Battery", "Grid", "InputError", "analyse", "backtest", "convert", "forecast", "plan", "size"]
 
 
 def __getattr__(name: str) -> Any:

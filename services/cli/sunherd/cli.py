@@ -7,11 +7,21 @@ from typing import Annotated
 
 import typer
 
-from sunherd.commands import admin, agent, backtest, battery, demo, forecast, plan, services, tariff
+from sunherd.commands import admin, agent, backtest, battery, convert, demo, designs, forecast, plan, services, tariff
 from sunherd_core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo.demo, backtest.backtest, plan.plan, forecast.forecast, tariff.tariff, battery.battery):
+for command in (
+    demo.demo,
+    convert.convert,
+    backtest.backtest,
+    designs.size,
+    designs.analyse,
+    plan.plan,
+    forecast.forecast,
+    tariff.tariff,
+    battery.battery,
+):
     app.command(rich_help_panel="Try and study")(command)
 for service in (services.serve, services.api, services.worker, services.beat):
     app.command(rich_help_panel="Run a fleet")(service)

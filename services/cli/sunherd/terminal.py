@@ -1,5 +1,6 @@
 """Tables and progress bars."""
 
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -9,6 +10,8 @@ from rich.progress import Progress, TaskID
 from rich.table import Table
 
 from sunherd_studies.backtest.results import PERCENTILES, Results
+from sunherd_studies.report import parts
+from sunherd_studies.report.parts import Report, figure
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -17,7 +20,7 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str
     for number, heading in enumerate(headings):
         table.add_column(heading, justify="right" if number else "left")
     for row in rows:
-        table.add_row(*("".join(mark if mark.isprintable() else "?" for mark in cell) for cell in row))
+        table.add_row(*map(_printable, row))
     console = Console(markup=False, emoji=False, highlight=False, width=10_000)
     console.print(title, style="bold")
     console.print(table)
@@ -36,8 +39,18 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
         yield show
 
 
-def figure(value: float | None, form: str) -> str:
-    return "-" if value is None else format(value, form if form[0] == "+" else "z" + form)
+def print_report(report: Report) -> None:
+    """Its words and tables. The charts are for the HTML."""
+    for section in report.sections:
+        print(_printable(textwrap.fill(" ".join([f"{section.title}.", *section.summary]), 100)), end="\n\n")
+        for part in section.parts:
+            if isinstance(part, parts.Table):
+                print_table(*part)
+    print(textwrap.fill(report.assumptions, 100))
+
+
+def _printable(text: str) -> str:
+    return "".join(mark if mark.isprintable() or mark == "\n" else "?" for mark in text)
 
 
 def print_backtest(results: Results) -> None:
@@ -74,7 +87,17 @@ def print_backtest(results: Results) -> None:
     )
     print_table(
         f"Bills in {results.tariffs[0].currency}, summed over homes and tariffs",
-        ["Strategy", "Bill", "Saving", "Share of perfect", "Median home", "Cases worse off", "Worst case"],
+        [
+            "Strategy",
+            "Bill",
+            "Saving",
+            "Share of perfect",
+            "Median home",
+            "Cases worse off",
+            "Worst case",
+            "Self-cons.",
+            "Self-suff.",
+        ],
         (
             [
                 each.strategy,
@@ -82,6 +105,7 @@ def print_backtest(results: Results) -> None:
                 *(figure(share, ".1%") for share in (each.share_of_perfect, each.median_home_share)),
                 str(each.cases_worse_than_automatic),
                 figure(each.worst_saving, "+z,.2f"),
+                *(figure(share, ".1%") for share in (each.self_consumption, each.self_sufficiency)),
             ]
             for each in map(results.summary, results.strategies)
         ),

@@ -9,6 +9,9 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+Progress = Callable[[str, int, int], None]
+"""Told the stage, the jobs done and the jobs in all."""
+
 _Result = TypeVar("_Result")
 _shared: list[Any] = []
 
@@ -43,3 +46,7 @@ def workers(count: int, shared: object) -> Iterator[Mapper]:
         yield lambda function, jobs: pool.map(_call, [function] * len(jobs), jobs)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def quietly(stage: str, done: int, total: int) -> None:
+    """Progress that nobody watches."""

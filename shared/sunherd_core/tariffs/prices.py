@@ -28,7 +28,7 @@ class Threshold:
     interval: Ints
     """For a demand charge, steps with the same number are averaged."""
 
-    def __getitem__(self, steps: slice | Mask) -> "Threshold":
+    def __getitem__(self, steps: slice | Mask | Ints) -> "Threshold":
         parts = self.price[steps], self.share[steps], self.period[steps], self.interval[steps]
         return Threshold(self.key, self.level, *parts)
 
@@ -45,7 +45,7 @@ class Prices:
     export_steps: tuple[Threshold, ...] = ()
     demand_charges: tuple[Threshold, ...] = ()
 
-    def __getitem__(self, steps: slice | Mask) -> "Prices":
+    def __getitem__(self, steps: slice | Mask | Ints) -> "Prices":
         return Prices(
             self.import_price[steps],
             self.export_price[steps],

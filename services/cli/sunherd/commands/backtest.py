@@ -8,17 +8,24 @@ from typing import Annotated, Literal
 import typer
 
 from sunherd.commands.options import (
+    READING,
     AsJson,
     Degrees,
     HistoryFile,
     Holidays,
+    Jobs,
+    Prices,
     SitesFile,
+    Tariffs,
     Timezone,
     WeatherFile,
     listed,
+    price_files,
+    tariff_sources,
     warn,
 )
-from sunherd_core.errors import InputError
+from sunherd.commands.specs import with_options
+from sunherd_ingestion.meters.hints import Hints
 
 _EQUIPMENT = "Battery and grid"
 _Number = Annotated[float, typer.Option(rich_help_panel=_EQUIPMENT)]
@@ -26,21 +33,22 @@ _Limit = Annotated[float | None, typer.Option(rich_help_panel=_EQUIPMENT)]
 _Permission = Annotated[bool, typer.Option(rich_help_panel=_EQUIPMENT)]
 
 
+@with_options(hints=READING)
 def backtest(
     history: HistoryFile,
-    tariff: Annotated[list[str], typer.Option(help="Built-in names or files, with commas between")],
+    hints: Hints,
+    tariff: Tariffs,
     strategy: Annotated[list[str] | None, typer.Option(help="Names, with commas between", show_default="all")] = None,
     sites: SitesFile = None,
     weather: WeatherFile = None,
     trace: Annotated[Path | None, typer.Option(help="Write what the battery did in every interval")] = None,
     as_json: AsJson = False,
-    prices: Annotated[
-        list[str] | None, typer.Option(metavar="SERIES=FILE", help="Market prices; a file or a folder")
-    ] = None,
+    prices: Prices = None,
     price_knowledge: Annotated[Literal["past", "day-ahead"], typer.Option(help="The prices that a plan sees")] = "past",
     forecaster: Literal["pooled", "per-site"] = "pooled",
     refit_hours: Annotated[int, typer.Option(min=1, max=100_000, help="How often the forecaster is refitted")] = 720,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Processes", show_default="one for each core")] = None,
+    learning_steps: Annotated[int, typer.Option(min=1, max=10**8, help="For dqn, a2c and ppo")] = 50_000,
+    jobs: Jobs = None,
     timezone: Timezone = None,
     holidays: Holidays = None,
     latitude: Degrees = None,
@@ -71,14 +79,15 @@ def backtest(
 
     place = Place.parse({name: given[name] for name in Place.model_fields})
     study = prepare_backtest(
-        read_homes(history, sites, weather, place),
-        [source for value in tariff for source in ([value] if Path(value[:255]).is_file() else listed([value]))],
+        read_homes(history, sites, weather, place, hints),
+        tariff_sources(tariff),
         listed(strategy),
-        [_price_file(value) for value in prices or ()],
+        price_files(prices),
         battery=Battery.parse({name: given[name] for name in Battery.model_fields}),
         grid=Grid.parse({name: given[name.removeprefix("allow_")] for name in Grid.model_fields}),
         forecaster=forecaster,
         refit_hours=refit_hours,
+        learning_steps=learning_steps,
         price_knowledge=price_knowledge,
     )
     with ExitStack() as stack:
@@ -89,10 +98,3 @@ def backtest(
         print(json.dumps(results.as_json()))
     else:
         print_backtest(results)
-
-
-def _price_file(option: str) -> tuple[str, Path]:
-    series, _, file = option.partition("=")
-    if not (series and file):
-        raise InputError(f"--prices is {option!r}; write it as SERIES=FILE, with the series that the tariff names")
-    return series, Path(file)

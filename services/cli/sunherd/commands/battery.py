@@ -1,7 +1,7 @@
 """`sunherd battery`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -15,6 +15,7 @@ def battery(
     log: Annotated[Path, typer.Argument(help="CSV with start,battery_kw and soc_kwh, soc_pct or soc_fraction")],
     capacity_kwh: Annotated[float, typer.Option(min=0.01, max=1e6, help="As stated on the battery")],
     timezone: Timezone = None,
+    date_order: Literal["day-first", "month-first"] | None = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a battery's efficiency, limits and fade from its log."""
@@ -22,7 +23,7 @@ def battery(
     from sunherd_ingestion.battery.fit import fit_battery, weeks_of
     from sunherd_ingestion.files.battery import read_battery_log
 
-    record = read_battery_log(log, capacity_kwh, Place.parse({"timezone": timezone}).timezone)
+    record = read_battery_log(log, capacity_kwh, Place.parse({"timezone": timezone}).timezone, date_order)
     fit = fit_battery(record, capacity_kwh, weeks_of(record, capacity_kwh))
     if as_json:
         print(fit.model_dump_json())
@@ -31,7 +32,8 @@ def battery(
 
 
 def _print_fit(fit: "BatteryFit") -> None:
-    from sunherd.terminal import figure, print_table
+    from sunherd.terminal import print_table
+    from sunherd_studies.report.parts import figure
 
     rows = []
     if efficiency := fit.efficiency:

@@ -9,11 +9,15 @@ from typing import Annotated
 
 import typer
 
-from sunherd.commands.options import AsJson, Holidays, Host, SitesFile, Timezone, listed, warn
+from sunherd.commands.options import READING, AsJson, Holidays, Host, SitesFile, Timezone, listed, warn
+from sunherd.commands.specs import with_options
 from sunherd_core.errors import InputError
+from sunherd_ingestion.meters.hints import Hints
 
 
+@with_options(hints=READING)
 def demo(
+    hints: Hints,
     serve: Annotated[bool, typer.Option(help="Keep the fleet and the API running afterwards")] = True,
     history: Annotated[Path | None, typer.Option(help="Replay these homes instead of made-up ones")] = None,
     sites: SitesFile = None,
@@ -45,7 +49,7 @@ def demo(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     tariffs = [read_tariff(source).tariff for source in listed(tariff) or BUILT_IN]
     if history:
-        read = read_homes(history, sites, place=Place.parse({"timezone": timezone, "holidays": holidays}))
+        read = read_homes(history, sites, None, Place.parse({"timezone": timezone, "holidays": holidays}), hints)
         warn(read.notes)
     elif sites:
         raise InputError("--sites describes the homes of a --history")

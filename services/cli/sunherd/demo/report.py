@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sunherd.terminal import figure, print_table
+from sunherd.terminal import print_table
+from sunherd_studies.report.parts import figure
 
 
 def print_savings(

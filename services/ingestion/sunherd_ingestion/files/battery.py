@@ -8,19 +8,23 @@ from sunherd_core.calendar import Calendar
 from sunherd_core.errors import InputError
 from sunherd_core.timeline import HOUR, MINUTE
 from sunherd_ingestion.battery.record import BatteryRecord
-from sunherd_ingestion.files.stamps import lay_out, read_instants, rows_by_site
+from sunherd_ingestion.files.layout import lay_out
+from sunherd_ingestion.files.stamps import DateOrder, read_stamps
 from sunherd_ingestion.files.table import read_table
+from sunherd_ingestion.files.zones import instants_of
 
 _CHARGES = ("soc_kwh", "soc_pct", "soc_fraction")
 
 
-def read_battery_log(path: Path, capacity_kwh: float, timezone: str | None = None) -> BatteryRecord:
+def read_battery_log(
+    path: Path, capacity_kwh: float, timezone: str | None = None, order: DateOrder | None = None
+) -> BatteryRecord:
     table = read_table(
         path,
         lambda names: {"start", "battery_kw"} <= names and not names.isdisjoint(_CHARGES),
         f"start, battery_kw and one of {', '.join(_CHARGES)}",
     )
-    rows, *others = rows_by_site(table, default="").values()
+    rows, *others = table.rows_by("site").values()
     if others:
         raise table.fault(others[0][0], "starts a second site; give one battery's log at a time")
     name = next(name for name in _CHARGES if name in table.columns)
@@ -35,7 +39,9 @@ def read_battery_log(path: Path, capacity_kwh: float, timezone: str | None = Non
         raise table.fault(int(wrong[0]), f"battery_kw is {power_kw[wrong[0]]:g}; is it in watts?")
     temperature_c = table.numbers("temperature_c") if "temperature_c" in table.columns else charge * np.nan
     values = np.column_stack([power_kw, charge * capacity_kwh / full, temperature_c])
-    timeline, values = lay_out(table, rows, read_instants(table, "start", rows, timezone)[0], values)
+    timeline, values = lay_out(
+        table, rows, instants_of(table, read_stamps(table, "start", order), rows, timezone), values
+    )
     if HOUR % timeline.step:
         raise InputError(f"has intervals of {timeline.step / MINUTE:g} minutes; they must divide an hour", path)
     at_end_kwh = np.append(values[1:, 1], np.nan)

@@ -1,6 +1,5 @@
 """Price files: AEMO's, a saved reply from Amber, or plain `start,price` rows."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,16 +8,17 @@ import numpy as np
 from sunherd_core.arrays import Floats, Ints
 from sunherd_core.errors import InputError
 from sunherd_core.tariffs.series import Quote
-from sunherd_core.textfile import read_json, read_text
+from sunherd_core.textfile import read_json
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR
-from sunherd_ingestion.files.stamps import lay_out, read_instants
-from sunherd_ingestion.files.table import Table, parse_table
+from sunherd_ingestion.files.documents import read_documents
+from sunherd_ingestion.files.layout import lay_out
+from sunherd_ingestion.files.stamps import read_stamps
+from sunherd_ingestion.files.table import Table, find_table
+from sunherd_ingestion.files.zones import MARKET_TIME, instants_of
 from sunherd_ingestion.prices.amber import quotes_in
 
 LIMIT_MB = 100
 _AEMO, _PLAIN = {"settlementdate", "rrp"}, {"start", "price"}
-_MARKET_TIME = "Etc/GMT-10"
-_DAY_FIRST = re.compile(r"(\d\d?)/(\d\d?)/(\d{4})(?: (\d\d?)(:.*))?")
 
 
 def read_quotes(paths: Sequence[Path], name: str) -> dict[str, list[Quote]]:
@@ -35,15 +35,15 @@ def read_quotes(paths: Sequence[Path], name: str) -> dict[str, list[Quote]]:
 
 
 def _read(path: Path, name: str, regions: set[str]) -> dict[str, list[Quote]]:
-    text = read_text(path, LIMIT_MB)
-    if text.lstrip().startswith(("[", "{")):
+    documents = read_documents(path, LIMIT_MB)
+    if documents[0].text.lstrip().startswith(("[", "{")):
         document = read_json(path, LIMIT_MB)
         try:
             return quotes_in(document, name)
         except InputError as error:
             raise InputError(str(error), path) from None
     expected = "SETTLEMENTDATE and RRP, or start and price"
-    table = parse_table(text, path, lambda names: names >= _AEMO or names >= _PLAIN, expected)
+    table = find_table(documents, lambda names: names >= _AEMO or names >= _PLAIN, expected)
     starts, ends, prices = _aemo(table, regions) if table.columns.keys() >= _AEMO else _plain(table)
     if (stray := np.flatnonzero((starts % FINEST_STEP) | (ends % FINEST_STEP))).size:
         raise table.fault(int(stray[0]), "prices must change on multiples of five minutes")
@@ -60,7 +60,7 @@ def _prices(table: Table, column: str) -> Floats:
 
 def _plain(table: Table) -> tuple[Ints, Ints, Floats]:
     rows = range(len(table.lines))
-    starts, prices = read_instants(table, "start", rows, None)[0], _prices(table, "price")
+    starts, prices = instants_of(table, read_stamps(table, "start"), rows, None), _prices(table, "price")
     step = lay_out(table, rows, starts, prices[:, None])[0].step
     if step > DAY:
         raise table.fault(1, "prices must be at most a day apart")
@@ -73,18 +73,7 @@ def _aemo(table: Table, regions: set[str]) -> tuple[Ints, Ints, Floats]:
         regions.add(region)
         if len(regions) > 1:
             raise table.fault(row, f"mixes the regions {' and '.join(sorted(regions))}; a series needs one")
-    stamps = table.columns["settlementdate"]
-    stamps[:] = _year_first(stamps)
-    ends, _ = read_instants(table, "settlementdate", range(len(stamps)), _MARKET_TIME)
+    stamps = read_stamps(table, "settlementdate", usual="day-first")  # A spreadsheet rewrites AEMO's dates.
+    ends = instants_of(table, stamps, range(len(table.lines)), MARKET_TIME)
     five_minute_market = 1633010400  # 2021-10-01 00:00 market time.
     return ends - np.where(ends > five_minute_market, FINEST_STEP, HOUR // 2), ends, _prices(table, "rrp") / 1000
-
-
-def _year_first(stamps: list[str]) -> list[str]:
-    """A spreadsheet rewrites AEMO's dates in its own order: day first, unless the file shows otherwise."""
-    matches = [_DAY_FIRST.fullmatch(stamp) for stamp in stamps]
-    day, month = (2, 1) if any(match and int(match[2]) > 12 for match in matches) else (1, 2)
-    return [
-        f"{m[3]}-{int(m[month]):02}-{int(m[day]):02} {int(m[4] or 0):02}{m[5] or ':00'}" if m else stamp
-        for m, stamp in zip(matches, stamps, strict=True)
-    ]

@@ -4,7 +4,8 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -13,15 +14,19 @@ import numpy as np
 
 from sunherd_core.arrays import Floats
 from sunherd_core.errors import InputError
-from sunherd_core.textfile import read_text
+from sunherd_ingestion.files.documents import MAX_COLUMNS, Document, read_documents
 
-LIMIT_MB = 500
 MAX_TITLE_ROWS = 50
-MAX_COLUMNS = 500
-_SEPARATORS = ",;\t|"
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "--"}
+_ROWS_AT_ONCE = 500
+_MOST_SHARED = 100_000
+SEPARATORS = ",;\t|"
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "unavailable", "unknown"}
 _AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _NUMBER_SPELLINGS = str.maketrans({"\u2212": "-", "\u00a0": "", "\u202f": "", " ": "", "'": "", "\u2019": "", "_": "?"})
+
+
+class NoHeaderError(InputError):
+    """The text is not the table that was looked for."""
 
 
 def column_name(heading: str) -> str:
@@ -39,11 +44,30 @@ class Table:
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(cause, self.path, self.lines[row])
 
+    def only(self, rows: Sequence[int]) -> "Table":
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        return Table(self.path, self.separator, [self.lines[row] for row in rows], columns)
+
+    def rows_by(self, column: str | None, default: str = "") -> dict[str, list[int]]:
+        """The rows for each value of a column. Without that column, all rows have the `default`."""
+        if column not in self.columns:
+            return {default: list(range(len(self.lines)))}
+        rows: dict[str, list[int]] = {}
+        for row, value in enumerate(self.columns[column]):
+            rows.setdefault(value, []).append(row)
+        if "" in rows:
+            raise self.fault(rows[""][0], f"the {column} is empty")
+        return rows
+
     def numbers(self, name: str) -> Floats:
         """A column's values, with NaN for the cells that are empty or marked as missing."""
         cells = self.columns[name]
         distinct = dict.fromkeys(cells)
         decimal_comma = self._has_decimal_comma(name, distinct)
+        if not decimal_comma and "_" not in "".join(distinct):
+            with suppress(ValueError):
+                if not np.isinf(plain := np.array([float(cell or "nan") for cell in cells])).any():
+                    return plain
         values = {}
         for cell in distinct:
             try:
@@ -55,6 +79,8 @@ class Table:
     def _has_decimal_comma(self, name: str, cells: Collection[str]) -> bool:
         with_comma = [cell for cell in cells if "," in cell]
         if not with_comma:
+            return self.separator != "," and _marks_thousands(".", cells)
+        if _marks_thousands(",", cells):
             return False
         if any(
             cell.rfind(",") > cell.rfind(".") and cell.count(",") == 1 and not _AMBIGUOUS_COMMA.fullmatch(cell)
@@ -69,6 +95,14 @@ class Table:
             f"{name} is {with_comma[0]!r}, whose comma may mark decimals or thousands; write it with a decimal point"
         )
         raise self.fault(self.columns[name].index(with_comma[0]), cause)
+
+
+def _marks_thousands(mark: str, cells: Collection[str]) -> bool:
+    """1.234 among whole numbers in the hundreds, with no fraction anywhere, is over a thousand."""
+    grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+")
+    if not all(grouped.fullmatch(cell) for cell in cells if "." in cell or "," in cell):
+        return False
+    return any(mark in cell for cell in cells) and any(len(cell) == 3 and cell.isdigit() for cell in cells)
 
 
 def _parse_number(cell: str, decimal_comma: bool) -> float:
@@ -86,13 +120,28 @@ def _parse_number(cell: str, decimal_comma: bool) -> float:
 
 
 def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str) -> Table:
-    return parse_table(read_text(path, LIMIT_MB), path, is_header, expected)
+    return find_table(read_documents(path), is_header, expected)
 
 
-def parse_table(text: str, path: Path, is_header: Callable[[set[str]], bool], expected: str) -> Table:
+def find_table(documents: Sequence[Document], is_header: Callable[[set[str]], bool], expected: str) -> Table:
+    """The one sheet or member that has the table."""
+    tables, misses = [], []
+    for document in documents:
+        try:
+            tables.append(parse_table(document, is_header, expected))
+        except NoHeaderError as miss:
+            misses.append(miss)
+    if len(tables) > 1:
+        raise InputError(f"is a second table beside {tables[0].path.name}; give one at a time", tables[1].path)
+    if not tables:
+        raise misses[0]
+    return tables[0]
+
+
+def parse_table(document: Document, is_header: Callable[[set[str]], bool], expected: str) -> Table:
     """The table under the first row that `is_header` accepts. `expected` describes that row for the error."""
-    for separator in _SEPARATORS:
-        rows = _rows(text, separator, path)
+    for separator in SEPARATORS:
+        rows = split_rows(document, separator)
         try:
             headers = (
                 row for row in islice(rows, MAX_TITLE_ROWS) if is_header(set(map(column_name, row[1][:MAX_COLUMNS])))
@@ -101,20 +150,21 @@ def parse_table(text: str, path: Path, is_header: Callable[[set[str]], bool], ex
         except InputError:  # Quotes make no sense under the wrong separator.
             continue
         if header:
-            return _collect(rows, header, line, separator, path)
-    first = text.lstrip().partition("\n")[0]
-    raise InputError(f"found no header with {expected}; the first row is {first[:80]!r}", path, 1)
+            return _collect(rows, [cell.strip() for cell in header], line, separator, document.path)
+    first = document.text.lstrip().partition("\n")[0]
+    raise NoHeaderError(f"found no header with {expected}; the first row is {first[:80]!r}", document.path, 1)
 
 
-def _rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def split_rows(document: Document, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not blank, with its line."""
+    reader = csv.reader(io.StringIO(document.text), delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells):
-                yield reader.line_num, cells
+            if "".join(row).strip():
+                yield reader.line_num, row
     except csv.Error as error:
-        raise InputError(f"not valid CSV ({error}); look for an unclosed quote", path, reader.line_num) from None
+        cause = f"not valid CSV ({error}); look for an unclosed quote"
+        raise InputError(cause, document.path, reader.line_num) from None
 
 
 def _collect(rows: Iterator[tuple[int, list[str]]], header: list[str], line: int, separator: str, path: Path) -> Table:
@@ -123,21 +173,33 @@ def _collect(rows: Iterator[tuple[int, list[str]]], header: list[str], line: int
     names = [column_name(cell) for cell in header]
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"has two columns named {repeated[0]}", path, line)
-    width, lines = len(names), []
+    lines: list[int] = []
     columns: list[list[str]] = [[] for _ in names]
+    body = _of_equal_width(rows, header, path, lines)
     shared: dict[str, str] = {}  # Sites and stamps repeat, and one copy of each saves most of the memory.
+    while batch := list(islice(body, _ROWS_AT_ONCE)):
+        for column, padded in zip(columns, zip(*batch, strict=False), strict=False):
+            cells = list(map(str.strip, padded))
+            column.extend(map(shared.setdefault, cells, cells))
+        if len(shared) > _MOST_SHARED:
+            shared.clear()
+    if not lines:
+        raise InputError("has a header but no rows", path)
+    return Table(path, separator, lines, {name: cells for name, cells in zip(names, columns, strict=True) if name})
+
+
+def _of_equal_width(
+    rows: Iterator[tuple[int, list[str]]], header: list[str], path: Path, lines: list[int]
+) -> Iterator[list[str]]:
+    width = len(header)
     for line, cells in rows:
         if len(cells) != width:
             if cells[0].startswith("#"):
                 continue
-            if any(cells[width:]):
+            if "".join(cells[width:]).strip():
                 raise InputError(f"has {len(cells)} values under {width} headings", path, line)
             cells += [""] * (width - len(cells))
-        if cells[0] == header[0] and cells[:width] == header:
+        if cells[0].rstrip() == header[0] and [cell.strip() for cell in cells[:width]] == header:
             continue  # Files joined end to end repeat their header.
         lines.append(line)
-        for column, cell in zip(columns, cells, strict=False):
-            column.append(shared.setdefault(cell, cell))
-    if not lines:
-        raise InputError("has a header but no rows", path)
-    return Table(path, separator, lines, {name: cells for name, cells in zip(names, columns, strict=True) if name})
+        yield cells

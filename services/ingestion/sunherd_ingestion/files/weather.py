@@ -9,23 +9,27 @@ from sunherd_core.arrays import Floats
 from sunherd_core.errors import InputError
 from sunherd_core.history import Weather
 from sunherd_core.site import Place
-from sunherd_ingestion.files.stamps import lay_out, read_instants, rows_by_site
+from sunherd_ingestion.files.layout import lay_out
+from sunherd_ingestion.files.stamps import DateOrder, read_stamps
 from sunherd_ingestion.files.table import Table, read_table
+from sunherd_ingestion.files.zones import instants_of
 
 EVERY_SITE = ""
 _KNOWN = ("ghi_w_m2", "temperature_c", "humidity_pct", "pressure_hpa", "wind_u_m_s", "wind_v_m_s", "cloud_pct")
 
 
-def read_weather(path: Path, place_of: Callable[[str], Place] = lambda site: Place()) -> dict[str, Weather]:
+def read_weather(
+    path: Path, place_of: Callable[[str], Place] = lambda site: Place(), order: DateOrder | None = None
+) -> dict[str, Weather]:
     """By site. A file with no site column holds for `EVERY_SITE`."""
     table = read_table(path, lambda names: "start" in names and len(names) > 1, "start and weather columns")
     columns = {name: values for name in table.columns if (values := _feature(table, name)) is not None}
     if not columns:
         raise InputError(f"has no numeric column, such as {', '.join(_KNOWN[:2])}", path)
     values = np.column_stack(list(columns.values()))
-    weather = {}
-    for site, rows in rows_by_site(table, default=EVERY_SITE).items():
-        instants, _ = read_instants(table, "start", rows, place_of(site).timezone)
+    stamps, weather = read_stamps(table, "start", order), {}
+    for site, rows in table.rows_by("site", EVERY_SITE).items():
+        instants = instants_of(table, stamps, rows, place_of(site).timezone)
         timeline, laid_out = lay_out(table, rows, instants, values[rows])
         weather[site] = Weather(timeline, dict(zip(columns, laid_out.T, strict=True)))
     return weather

@@ -19,6 +19,7 @@ from sunherd_core.timeline import HOUR, Timeline
 from sunherd_optimiser.planner import LOOKAHEAD_HOURS
 
 TRAINING_HOURS = 720
+LEARNING_STEPS = 50_000
 PriceKnowledge = Literal["past", "day-ahead"]
 PRICE_ASSUMPTIONS: dict[PriceKnowledge, str] = {
     "past": "A plan knows market prices up to the moment it is made, and estimates later ones from the days before.",
@@ -40,6 +41,7 @@ class Case:
     """By scored hour, lead and level."""
     series: Mapping[str, PriceSeries] = field(default_factory=dict)
     price_knowledge: PriceKnowledge = "past"
+    learning_steps: int = LEARNING_STEPS
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -14,6 +14,7 @@ from sunherd_core.timeline import HOUR
 from sunherd_forecast.accuracy import Accuracy
 from sunherd_forecast.query import QUANTITIES
 from sunherd_studies.backtest.case import TRAINING_HOURS
+from sunherd_studies.shares import UNKNOWN, Shares
 
 HALF_A_CENT = 0.005
 PERCENTILES = (0, 20, 25, 50, 75, 80, 100)
@@ -26,6 +27,9 @@ class Bill(NamedTuple):
     bill: float
     wear: float
     delivered_kwh: float
+    import_kwh: float
+    spilled_kwh: float
+    """Exported or curtailed."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,9 @@ class Home:
     scored_hours: float
     gap_hours: float
     load_kwh: float
-    """Over the scored hours."""
+    pv_kwh: float
+    """Both over the scored hours."""
+    gross: bool
     mean_load_kw: float
     mean_pv_kw: float
     share_present: float
@@ -66,6 +72,8 @@ def describe_home(history: History, errors: Floats | None) -> Home:
         float(present[scored].sum()) * hours,
         float((~present[scored]).sum()) * hours,
         float(history.load_kw[scored][present[scored]].sum()) * hours,
+        float(history.pv_kw[scored][present[scored]].sum()) * hours,
+        not history.from_grid_meter,
         float(history.load_kw[present].mean()),
         float(history.pv_kw[present].mean()),
         float(present.mean()),
@@ -82,6 +90,8 @@ class Summary(NamedTuple):
     median_home_share: float | None
     cases_worse_than_automatic: int
     worst_saving: float
+    self_consumption: float | None
+    self_sufficiency: float | None
 
 
 @dataclass(frozen=True)
@@ -111,7 +121,16 @@ class Results:
             median(shares) if shares else None,
             int((saving < -HALF_A_CENT).sum()),
             float(saving.min()),
+            *self._shares(strategy),
         )
+
+    def _shares(self, strategy: str) -> Shares:
+        if not all(home.gross for home in self.homes):
+            return UNKNOWN
+        own = [(each.import_kwh, each.spilled_kwh) for each in self.bills if each.strategy == strategy]
+        import_kwh, spilled_kwh = (np.sum(own, axis=0) / len(self.tariffs)).tolist()
+        pv_kwh = 0 if strategy == "no-solar" else sum(home.pv_kwh for home in self.homes)
+        return Shares.of(sum(home.load_kwh for home in self.homes), pv_kwh, import_kwh, spilled_kwh)
 
     def cents_per_kwh(self, strategy: str) -> list[float | None]:
         """Table III's column: for each tariff, all bills over all load."""

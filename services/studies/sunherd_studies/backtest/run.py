@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,16 +17,23 @@ from sunherd_core.tariffs.billing import bill
 from sunherd_core.tariffs.model import Tariff
 from sunherd_core.tariffs.series import PriceSeries
 from sunherd_core.timeline import DAY, HOUR
-from sunherd_studies.backtest.case import PRICE_ASSUMPTIONS, TRAINING_HOURS, Case, PriceKnowledge, hourly
+from sunherd_studies.backtest.case import (
+    LEARNING_STEPS,
+    PRICE_ASSUMPTIONS,
+    TRAINING_HOURS,
+    Case,
+    PriceKnowledge,
+    hourly,
+)
 from sunherd_studies.backtest.forecasts import ForecastFiles, errors_by_lead, fit_times, forecast_period
+from sunherd_studies.backtest.learned import require_extra
 from sunherd_studies.backtest.perfect import InexactOptimumWarning
 from sunherd_studies.backtest.results import Bill, Results, describe_home
 from sunherd_studies.backtest.strategies import STRATEGIES
 from sunherd_studies.backtest.trace import Trace, TraceWriter
-from sunherd_studies.workers import usable_cores, workers
-
-Progress = Callable[[str, int, int], None]
-"""Told the stage, the jobs done and the jobs in all."""
+from sunherd_studies.checks import check_clock, check_tariffs
+from sunherd_studies.shares import exchanged
+from sunherd_studies.workers import Progress, quietly, usable_cores, workers
 
 
 @dataclass(frozen=True)
@@ -41,10 +48,19 @@ class Backtest:
     series: Mapping[str, PriceSeries] = field(default_factory=dict)
     price_knowledge: PriceKnowledge = "past"
     notes: Sequence[str] = ()
+    learning_steps: int = LEARNING_STEPS
 
     def case(self, history: History, tariff: Tariff, files: ForecastFiles | None = None, home: int = 0) -> Case:
         forecast = files.open(home) if files else None
-        return Case(history, tariff, Limits.of(self.battery, self.grid), forecast, self.series, self.price_knowledge)
+        return Case(
+            history,
+            tariff,
+            Limits.of(self.battery, self.grid),
+            forecast,
+            self.series,
+            self.price_knowledge,
+            self.learning_steps,
+        )
 
 
 @dataclass(frozen=True)
@@ -56,14 +72,13 @@ class _Shared:
 
 
 def run_backtest(
-    backtest: Backtest, trace: TraceWriter | None = None, progress: Progress | None = None, jobs: int | None = None
+    backtest: Backtest, trace: TraceWriter | None = None, progress: Progress = quietly, jobs: int | None = None
 ) -> Results:
     homes, notes = _check(backtest)
     needs_forecast = any(STRATEGIES[name].needs_forecast for name in backtest.strategies)
     hourlies = [hourly(history) for history in homes]
     periods = fit_times(hourlies, backtest.refit_hours * HOUR) if needs_forecast else []
     pairs = [(home, tariff) for home in range(len(homes)) for tariff in range(len(backtest.tariffs))]
-    progress = progress or (lambda stage, done, total: None)
     bills: list[Bill] = []
     with tempfile.TemporaryDirectory(prefix="sunherd-") as folder:
         files = ForecastFiles(Path(folder)) if needs_forecast else None
@@ -105,7 +120,8 @@ def _score(shared: _Shared, home: int, tariff: int) -> tuple[list[Bill], list[Tr
             flows = STRATEGIES[name].run(case)
             delivered_kwh = float(np.maximum(flows.battery_kw, 0).sum()) * case.prices.hours
             cost = float(bill(case.prices, flows.grid_kw)[0].sum())
-            bills.append(Bill(*names, name, cost, delivered_kwh * case.limits.wear_cost, delivered_kwh))
+            exchanged_kwh = exchanged(flows, case.prices.hours)
+            bills.append(Bill(*names, name, cost, delivered_kwh * case.limits.wear_cost, delivered_kwh, *exchanged_kwh))
             if shared.tracing and name in backtest.strategies:
                 battery_kwh = flows.battery_kw[present] * case.prices.hours
                 traces.append(
@@ -125,11 +141,9 @@ def _check(backtest: Backtest) -> tuple[list[History], list[str]]:
     """The homes that can be scored, and what the reader should know."""
     if unknown := [name for name in backtest.strategies if name not in STRATEGIES]:
         raise InputError(f"unknown strategy {unknown[0]!r}; choose from {', '.join(STRATEGIES)}")
-    names = [tariff.name for tariff in backtest.tariffs]
-    if len(set(names)) < len(names):
-        raise InputError(f"two tariffs are named {max(names, key=names.count)}")
-    if len(currencies := {tariff.currency for tariff in backtest.tariffs}) > 1:
-        raise InputError(f"the tariffs are in {' and '.join(sorted(currencies))}, whose bills cannot be added up")
+    check_tariffs(backtest.tariffs)
+    if learned := [name for name in backtest.strategies if STRATEGIES[name].optional]:
+        require_extra(learned[0])
     homes, notes = [], list(backtest.notes)
     for history in backtest.histories:
         if reason := _why_unscorable(history):
@@ -139,7 +153,7 @@ def _check(backtest: Backtest) -> tuple[list[History], list[str]]:
         if gap := describe_home(history, None).gap_hours:
             notes.append(f"{history.site} has gaps of {gap:g} hours in all, which are left out of every bill.")
         for tariff in backtest.tariffs:
-            _check_clock(history, tariff)
+            check_clock(history, tariff)
             prices = backtest.case(history, tariff).prices
             if estimated := float(prices.estimated.sum()) * prices.hours:
                 notes.append(f"{history.site} on {tariff.name}: {estimated:g} hours are billed at estimated prices.")
@@ -162,13 +176,3 @@ def _why_unscorable(history: History) -> str | None:
         days = (history.timeline.end - history.timeline.start) / DAY
         return f"it has {days:.3g} days of data, and the first {TRAINING_HOURS} hours only train the forecaster"
     return None
-
-
-def _check_clock(history: History, tariff: Tariff) -> None:
-    calendar = history.calendar
-    zone_unknown = calendar.timezone is None and all(offset == 0 for _, offset in calendar.offsets)
-    if zone_unknown and tariff.clock in ("local", "standard") and not all(window.always for window in tariff.windows):
-        raise InputError(
-            f"the times of site {history.site} are all in UTC, and tariff {tariff.name} depends on the local hour; "
-            "give the time zone with --timezone or --sites"
-        )

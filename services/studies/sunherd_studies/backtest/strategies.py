@@ -11,8 +11,10 @@ from sunherd_core.physics import Flows
 from sunherd_core.site import PlannerName
 from sunherd_optimiser.planner import Expectation
 from sunherd_studies.backtest.case import Case
+from sunherd_studies.backtest.learned import ALGORITHMS, learned_control
 from sunherd_studies.backtest.paper import Guess, actual, day_before, fixed_rate_control, hour_before, percentile
 from sunherd_studies.backtest.perfect import perfect
+from sunherd_studies.backtest.predictive import predictive_control
 from sunherd_studies.backtest.reviewed import least_shortfall, off_on, real_time
 from sunherd_studies.backtest.service import replay
 
@@ -22,6 +24,8 @@ class Strategy:
     run: Callable[[Case], Flows]
     needs_forecast: bool = False
     needs_gross_pv: bool = False
+    optional: bool = False
+    """It needs the `rl` extra, and runs only when it is named."""
 
 
 def _automatic(case: Case) -> Flows:
@@ -64,6 +68,8 @@ STRATEGIES = {
     "offon": Strategy(off_on),
     "rt": Strategy(real_time),
     "opt": Strategy(least_shortfall, needs_forecast=True),
+    "mpc": Strategy(predictive_control, needs_forecast=True),
+    **{name: Strategy(partial(learned_control, algorithm=name), optional=True) for name in ALGORITHMS},
     "lp": _service("lp"),
     "unguarded": _service("stochastic", guarded=False),
     "default": _service("stochastic"),

@@ -1,0 +1,1 @@
+"""Meters' and portals' files, recognised and read as histories."""

@@ -1,0 +1,1 @@
+"""A study's report, for a terminal or as one HTML file."""

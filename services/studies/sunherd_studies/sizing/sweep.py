@@ -1,0 +1,56 @@
+"""A year's totals for every size and rule, and the smallest system that meets Burgio and others' targets."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sunherd_core.tariffs.prices import Prices
+from sunherd_studies.home import Home
+from sunherd_studies.options import Sizing
+from sunherd_studies.rules import Rule, Totals, follow_rule, off_peak_of, rule_for, unregulated
+
+_LARGEST_IN_DAYS = 30
+"""Of the home's use. No larger battery is searched."""
+
+
+class Size(NamedTuple):
+    pv_kw: float
+    battery_kwh: float
+
+
+def yearly(home: Home, sizing: Sizing, prices: Prices, size: Size, rule: Rule | None = None) -> Totals:
+    limits, load_kw = home.limits(size.battery_kwh, size.battery_kwh * sizing.kw_per_kwh), home.history.load_kw
+    totals = follow_rule(limits, rule or unregulated(len(load_kw)), load_kw, home.pv_kw(size.pv_kw), prices)
+    return Totals(*(total * home.per_year for total in totals))
+
+
+def sweep(
+    home: Home, sizing: Sizing, prices: Prices, pv_sizes: Sequence[float], rules: Sequence[str]
+) -> dict[tuple[str, Size], Totals]:
+    history, results = home.history, {}
+    off_peak = off_peak_of(prices.import_price, history.calendar.local(history.timeline.starts), prices.hours)
+    for pv_kw in pv_sizes:
+        net_kwh = (history.load_kw - home.pv_kw(pv_kw)) * prices.hours
+        for name in rules:
+            rule = rule_for(name, off_peak, net_kwh, sizing.discharge_efficiency)
+            for size in (Size(pv_kw, battery_kwh) for battery_kwh in sizing.battery_kwh):
+                results[name, size] = yearly(home, sizing, prices, size, rule)
+    return results
+
+
+def smallest_system(home: Home, sizing: Sizing, prices: Prices) -> Size | None:
+    """Their equations 24 and 25. None if no battery keeps enough of that much solar at home."""
+    pv_kw = sizing.self_generation_pct / 100 * home.load_kwh / home.yield_kwh
+
+    def is_enough(battery_kwh: float) -> bool:
+        totals = yearly(home, sizing, prices, Size(pv_kw, battery_kwh))
+        return totals.spilled_kwh <= (1 - sizing.self_consumption_pct / 100) * pv_kw * home.yield_kwh + 1e-9
+
+    low, high = 0.0, _LARGEST_IN_DAYS * home.load_kwh / 365
+    if is_enough(low) or not is_enough(high):
+        return Size(pv_kw, low) if is_enough(low) else None
+    while high - low > 1e-4:
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return Size(pv_kw, float(np.ceil(round(low, 3) * 100) / 100))
