@@ -3,13 +3,17 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 KERNELS := $(shell grep -rl --include='*.py' '@compiled' shared services)
 
-.PHONY: demo test lint format benchmarks constraints
+.PHONY: demo test test-rl lint format benchmarks constraints
 
 demo: .venv/product .venv/kernels
 	$(BIN)/sunherd demo $(ARGS)
 
 test: .venv/tools .venv/kernels
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+test-rl: .venv/tools .venv/kernels
+	$(INSTALL) --editable '.[rl]'
+	$(BIN)/python -m pytest tests/rl
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -23,7 +27,7 @@ format: .venv/tools
 
 benchmarks: .venv/tools .venv/kernels
 	for name in plan_speed savings forecast_skill forecast_scale cycle_scale http_load urgent_change \
-		event_scale event_delivery; do \
+		event_scale event_delivery study_speed console_speed; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 constraints: .venv/tools

@@ -77,9 +77,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def read_json_values(path: Path, limit_mb: int) -> list[tuple[int, Any]]:
-    """Each JSON value in the file, with the line on which it starts."""
-    text = read_text(path, limit_mb)
+def json_values(text: str, path: Path) -> list[tuple[int, Any]]:
+    """Each JSON value in a file's text, with the line on which it starts."""
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
     values: list[tuple[int, Any]] = []
     position, line = 0, 1
@@ -102,8 +101,8 @@ def read_json_values(path: Path, limit_mb: int) -> list[tuple[int, Any]]:
         position = end
 
 
-def read_json(path: Path, limit_mb: int) -> Any:
-    values = read_json_values(path, limit_mb)
+def parse_json(text: str, path: Path) -> Any:
+    values = json_values(text, path)
     if len(values) > 1:
         raise InputError("expected one JSON value, but a second starts here", path, values[1][0])
     return values[0][1]

@@ -14,7 +14,11 @@ def allowed(route):
         return {"device"}
     if route in ADMIN_ONLY:
         return {"admin"}
-    return set(ROLES) if route.startswith("GET") or route == "POST /plan" else {"operator", "admin"}
+    return (
+        set(ROLES)
+        if route.startswith("GET") or route in ("POST /plan", "POST /events/preview")
+        else {"operator", "admin"}
+    )
 
 
 def routes_of(service):

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from sunherd_api import health
+from sunherd_api.console.mount import add_console
 from sunherd_api.device_desk import DeviceDesk
 from sunherd_api.gate import Gate
 from sunherd_api.problems import MEDIA_TYPE, Problem, answer_errors
@@ -24,6 +25,7 @@ from sunherd_api.routes import (
     plans,
     prices,
     sites,
+    studies,
     tariffs,
     telemetry,
 )
@@ -45,6 +47,7 @@ _RESOURCES = (
     openadr,
     tariffs,
     prices,
+    studies,
     fleet,
     cycles,
     keys,
@@ -58,6 +61,7 @@ def create_app(runtime: Runtime) -> FastAPI:
     for resource in _RESOURCES:
         tag = resource.__name__.rpartition(".")[2]
         app.include_router(resource.router, prefix="/v1", tags=[tag], responses={"4XX": error, "5XX": error})
+    add_console(app)
     app.include_router(health.router_for(runtime))
     app.add_middleware(Gate, runtime=runtime, desk=app.state.desk)
     answer_errors(app)

@@ -61,3 +61,17 @@ Device = Annotated[Call, Depends(_by("device"))]
 
 PathName = Annotated[str, Path(pattern=NAME_PATTERN)]
 PathNumber = Annotated[int, Path(ge=1, le=MAX_ID)]
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+RawBody = Annotated[bytes, Depends(_body)]
+"""Unparsed, for a file or for readings that are judged one by one, off the event loop."""
+FILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}

@@ -22,4 +22,5 @@ class Turns:
 
 
 PLANS = Turns(2, 1, "the solver")
+FILES = Turns(2, 5, "the reader of files")
 GROUP_SUMS = Turns(3, 5, "the forecaster of groups")

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from sunherd.cycle import run_stage, sweep
-from sunherd.jobs import JOBS, SLOW_QUEUE, run_job
+from sunherd.jobs import JOBS, run_job
 from sunherd_core.runtime import Runtime
 from sunherd_core.storage.cycles import Ticket
 
@@ -43,7 +43,7 @@ def working(runtime: Runtime) -> Iterator[None]:
                 log.exception("The scheduler failed, and will try again")
             stopping.wait(min(runtime.settings.sweep_seconds, 1))
 
-    slow = [name for name, job in JOBS.items() if job.queue == SLOW_QUEUE]
+    slow = [name for name, job in JOBS.items() if job.takes_turns]
     turns = [slow, *([name] for name in JOBS if name not in slow)]
     loops = [partial(run_due_cycles, runtime, stopping), *(partial(run_due_jobs, names) for names in turns)]
     threads = [threading.Thread(target=repeat, args=(loop,), daemon=True) for loop in loops]

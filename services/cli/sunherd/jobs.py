@@ -15,6 +15,7 @@ from sunherd_forecast.gfs.refresh import refresh_weather
 from sunherd_forecast.training import train_if_due
 from sunherd_ingestion.battery.learning import learn_batteries
 from sunherd_ingestion.prices.feeds import refresh_prices
+from sunherd_studies.uploads import run_studies
 from sunherd_vpp.openadr.polling import poll_openadr
 from sunherd_vpp.service import run_events
 
@@ -29,16 +30,19 @@ class Job(NamedTuple):
     queue: str
     every_seconds: int
     work: Callable[[Runtime], None]
+    takes_turns: bool = False
+    """In the embedded mode these share a thread, and any other job has its own."""
 
 
 JOBS = {
     "prices": Job("ingestion", 5 * MINUTE, refresh_prices),
     "events": Job(VPP_QUEUE, 5, partial(run_events, publish=publish_sites)),
     "openadr": Job(VPP_QUEUE, 30, partial(poll_openadr, publish=publish_sites)),
-    "retention": Job(SLOW_QUEUE, HOUR, expire),
-    "weather": Job(SLOW_QUEUE, 10 * MINUTE, refresh_weather),
-    "batteries": Job(SLOW_QUEUE, HOUR, learn_batteries),
-    "training": Job(SLOW_QUEUE, 5 * MINUTE, train_if_due),
+    "studies": Job(SLOW_QUEUE, 5, run_studies),
+    "retention": Job(SLOW_QUEUE, HOUR, expire, takes_turns=True),
+    "weather": Job(SLOW_QUEUE, 10 * MINUTE, refresh_weather, takes_turns=True),
+    "batteries": Job(SLOW_QUEUE, HOUR, learn_batteries, takes_turns=True),
+    "training": Job(SLOW_QUEUE, 5 * MINUTE, train_if_due, takes_turns=True),
 }
 
 

@@ -11,7 +11,7 @@ MAX_SIZES = 50
 _MOST = 10_000
 
 
-def _parts(given: Any) -> Any:
+def listed(given: Any) -> Any:
     """A list may come as text with commas."""
     values = [given] if isinstance(given, str | int | float) else given
     if not hasattr(values, "__iter__"):
@@ -22,7 +22,7 @@ def _parts(given: Any) -> Any:
 
 def _sizes(given: Any) -> Any:
     """FROM:TO:STEP stands for a run of sizes."""
-    if not isinstance(parts := _parts(given), tuple):
+    if not isinstance(parts := listed(given), tuple):
         return parts
     sizes: list[Any] = []
     for part in parts:
@@ -78,7 +78,7 @@ class Terms(Costs):
 class Sizing(HomeOptions, Terms):
     battery_kwh: _Sizes = Field((2, 4, 6, 8, 10, 13.5), description="Usable sizes, as 5,10 or FROM:TO:STEP")
     pv_kw: _Sizes = Field((), description="Sizes of the whole array; by default as now, or 2 to 10 with weather")
-    strategy: Annotated[tuple[Charging, ...], BeforeValidator(_parts)] = Field(
+    strategy: Annotated[tuple[Charging, ...], BeforeValidator(listed)] = Field(
         get_args(Charging), min_length=1, description=f"By default all: {', '.join(get_args(Charging))}"
     )
     kw_per_kwh: Annotated[float, Field(gt=0, le=20)] = Field(0.4, description="The battery's power")

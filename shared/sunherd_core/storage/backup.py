@@ -77,7 +77,8 @@ def _copy(source: Connection, target: Connection) -> None:
         target.execute(table.delete())
     for table in tables.metadata.sorted_tables:
         rows = source.execute(
-            select(table), execution_options={"yield_per": 1 if table is tables.models else _ROWS_AT_ONCE}
+            select(table),
+            execution_options={"yield_per": 1 if table in (tables.models, tables.studies) else _ROWS_AT_ONCE},
         )
         for part in rows.partitions():
             write_rows(target, table, table.c.keys(), part)

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic_core import to_json
 from sqlalchemy import (
     ARRAY,
+    JSON,
     ColumnElement,
     Connection,
     Dialect,
@@ -24,6 +25,7 @@ from sqlalchemy import (
     func,
     make_url,
     select,
+    type_coerce,
 )
 from sqlalchemy.exc import ArgumentError
 
@@ -73,7 +75,7 @@ def lock(connection: Connection, name: str, number: int = 0, shared: bool = Fals
 
 
 def try_lock(connection: Connection, name: str) -> bool:
-    """For long jobs that need run only once at a time. On SQLite they share a thread, and need no lock."""
+    """For long jobs that need run only once at a time. On SQLite each runs in one thread, with no lock."""
     query = f"SELECT pg_try_advisory_xact_lock({_lock_key(name)}, 0)"
     return not is_postgres(connection) or bool(connection.exec_driver_sql(query).scalar())
 
@@ -93,6 +95,11 @@ def among(connection: Connection, column: ColumnElement[Any], values: Collection
     if is_postgres(connection):
         return column == any_(cast(cast(_array_literal(list(values)), Text), ARRAY(column.type)))
     return column.in_(select(func.json_each(json.dumps(list(values))).table_valued("value")))
+
+
+def json_field(connection: Connection, column: ColumnElement[Any], *path: str) -> Any:
+    """A part of a column of JSON text. Take it `as_string()` or `as_float()`."""
+    return (cast if is_postgres(connection) else type_coerce)(column, JSON)[path]
 
 
 def _array_literal(values: Sequence[Any]) -> str:

@@ -19,6 +19,7 @@ from sunherd_core.storage.tables import (
     readings,
     schedules,
     sites,
+    studies,
 )
 from sunherd_core.timeline import DAY
 
@@ -43,6 +44,7 @@ def expire(runtime: Runtime) -> None:
             delete(directives).where(directives.c.end < old),
             delete(cycles).where(cycles.c.at < old, cycles.c.state != "running"),
             delete(forecasts).where(forecasts.c.issued < now - 3 * DAY),
+            delete(studies).where(studies.c.created_at < now - settings.history_days * DAY),
             # What a running cycle wrote for a site as it was being deleted.
             *(
                 delete(table).where(~exists().where(sites.c.id == table.c.site))

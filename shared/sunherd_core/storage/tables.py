@@ -66,6 +66,7 @@ keys = _numbered(
     *_required(BigInteger, "created_at"),
     *_optional(BigInteger, "revoked_at"),
 )
+sessions = Table("sessions", metadata, _key("hash", Text), *_required(BigInteger, "key", "expires_at"))
 audit = _numbered("audit", *_required(BigInteger, "at"), *_required(Text, "actor", "action", "subject", "detail"))
 switches = Table("switches", metadata, _key("name", Text), *_required(BigInteger, "since"), *_required(Text, "reason"))
 
@@ -246,6 +247,14 @@ notices = Table(
     *_required(BigInteger, "first_seen"),
     *_required(Text, "program", "body", "reported", "problems"),
     *_optional(BigInteger, "gone_at"),
+)
+studies = _numbered(
+    "studies",
+    *_required(Text, "kind", "file_name", "actor", "request", "state", "stage"),
+    *_required(BigInteger, "created_at"),
+    *_required(Double, "progress"),
+    *_optional(LargeBinary, "file"),
+    *_optional(Text, "results", "report", "error"),
 )
 cycles = _numbered(
     "cycles",

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Query
 from pydantic import BaseModel, Field
-from sqlalchemy import Select, select
+from sqlalchemy import Select, func, or_, select
 
 from sunherd_api.calls import Admin, Call, Operator, PathName, Viewer
 from sunherd_api.fleet_status import WITH_SCHEDULE, Mode, automatic_reason
@@ -14,19 +14,27 @@ from sunherd_api.routes.alerts import Alert, alerts_of
 from sunherd_core.agent_status import AgentStatus
 from sunherd_core.errors import InputError
 from sunherd_core.site import Site
-from sunherd_core.spec import NAME_PATTERN
+from sunherd_core.spec import NAME_PATTERN, Text
 from sunherd_core.storage import fleet
 from sunherd_core.storage.access import renew_token
-from sunherd_core.storage.database import Record
+from sunherd_core.storage.database import Record, json_field
 from sunherd_core.storage.outlooks import AutomaticReason
 from sunherd_core.storage.series import FLAGS, HOURS, LOAD, PV
-from sunherd_core.storage.tables import agents, conduct, latest, sites
+from sunherd_core.storage.tables import agents, alerts, conduct, latest, sites
 from sunherd_core.timeline import DAY, HOUR, Timeline, floor_to
 from sunherd_dispatch.guard import quality_scores
 
 router = APIRouter(prefix="/sites")
 
 MAX_IMPORT = 10_000
+FAULTS: tuple[AutomaticReason, ...] = (
+    "losing_money",
+    "stale_data",
+    "doubtful_data",
+    "no_forecast",
+    "no_prices",
+    "no_plan",
+)
 
 
 class Enrolled(BaseModel):
@@ -40,14 +48,18 @@ class SiteState(BaseModel):
     automatic_reason: AutomaticReason | None
     last_reading_at: datetime | None
     soc_kwh: float | None
+    alerts: list[Alert]
 
 
 class SiteDetail(SiteState):
     data_quality: float = Field(description="From 0 to 1, for the last 24 hours")
-    alerts: list[Alert]
     followed_share: float | None = Field(description="Of recent checks in which a command made a difference")
     agent: AgentStatus | None
     agent_reported_at: datetime | None
+
+
+class SitePage(Page[SiteState]):
+    total: int = Field(description="That match, on this page or not")
 
 
 def _states(call: Call) -> Select[Any]:
@@ -55,13 +67,14 @@ def _states(call: Call) -> Select[Any]:
     return query.select_from(WITH_SCHEDULE.outerjoin(latest, latest.c.site == sites.c.id))
 
 
-def _state(row: Record) -> SiteState:
+def _state(row: Record, raised: list[Alert]) -> SiteState:
     return SiteState(
         site=Site.model_validate_json(row.spec),
         mode="automatic" if row.reason else "planned",
         automatic_reason=row.reason,
         last_reading_at=moment(row.at),
         soc_kwh=row.soc_kwh,
+        alerts=raised,
     )
 
 
@@ -70,16 +83,29 @@ def list_sites(
     call: Viewer,
     tariff: Annotated[str | None, Query(pattern=NAME_PATTERN)] = None,
     reason: AutomaticReason | None = None,
+    mode: Mode | None = None,
+    attention: Annotated[bool, Query(description="Only those with an alert, or in automatic for a fault")] = False,
+    search: Annotated[Text | None, Query(description="A part of the id, name, region or a tag")] = None,
     after: AfterName = None,
     limit: Limit = 100,
-) -> Page[SiteState]:
-    query = _states(call)
+) -> SitePage:
+    query, why = _states(call), automatic_reason(call.now)
     if tariff:
         query = query.where(sites.c.tariff == tariff)
     if reason:
-        query = query.where(automatic_reason(call.now) == reason)
+        query = query.where(why == reason)
+    if mode:
+        query = query.where(why.is_(None) if mode == "planned" else why.is_not(None))
+    if attention:
+        query = query.where(why.in_(FAULTS) | sites.c.id.in_(select(alerts.c.site)))
     with call.reading() as connection:
-        return page_of(connection, query, sites.c.name, after, limit, _state)
+        if search:
+            described = (json_field(connection, sites.c.spec, name).as_string() for name in ("name", "region", "tags"))
+            query = query.where(or_(*(text.icontains(search, autoescape=True) for text in (sites.c.name, *described))))
+        total = connection.scalar(query.with_only_columns(func.count())) or 0
+        page = page_of(connection, query, sites.c.name, after, limit, lambda row: row)
+        raised = alerts_of(connection, [row.id for row in page.items])
+    return SitePage(items=[_state(row, raised[row.id]) for row in page.items], next=page.next, total=total)
 
 
 @router.post("", status_code=201)
@@ -104,14 +130,13 @@ def import_sites(
 def show_site(call: Viewer, site: PathName) -> SiteDetail:
     with call.reading() as connection:
         number = fleet.get_site(connection, site).number
-        state = _state(connection.execute(_states(call).where(sites.c.id == number)).one())
+        row = connection.execute(_states(call).where(sites.c.id == number)).one()
         [hours] = HOURS.read(connection, [number], Timeline(floor_to(call.now, HOUR) - DAY, HOUR, 24))
         agent = connection.execute(select(agents).where(agents.c.site == number)).first()
         followed = connection.scalar(select(conduct.c.passes / conduct.c.checks).where(conduct.c.site == number))
         return SiteDetail(
-            **dict(state),
+            **dict(_state(row, alerts_of(connection, [number])[number])),
             data_quality=round(quality_scores(*hours[:, [LOAD, PV, FLAGS]].T)[-1], 3),
-            alerts=alerts_of(connection, [number])[number],
             followed_share=None if followed is None else round(followed, 3),
             agent=AgentStatus.model_validate_json(agent.status) if agent else None,
             agent_reported_at=moment(agent.at if agent else None),

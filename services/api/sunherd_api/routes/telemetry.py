@@ -3,14 +3,14 @@
 import codecs
 from datetime import datetime
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from fastapi import APIRouter, Depends, HTTPException, Request
+from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field, TypeAdapter
 from pydantic_core import from_json
 
-from sunherd_api.calls import Operator, PathName, Viewer
+from sunherd_api.calls import Operator, PathName, RawBody, Viewer
 from sunherd_api.paging import Limit, Moment, Page, number, page_in_time
 from sunherd_core.errors import InputError
 from sunherd_core.storage.fleet import get_site, numbers_of
@@ -24,14 +24,6 @@ router = APIRouter()
 _ONE = TypeAdapter(Reading).json_schema()
 _ONE_OR_MANY = {"anyOf": [_ONE, {"type": "array", "items": _ONE, "maxItems": MAX_BATCH}]}
 READINGS_BODY = {"requestBody": {"required": True, "content": {"application/json": {"schema": _ONE_OR_MANY}}}}
-
-
-async def _body(request: Request) -> bytes:
-    return await request.body()
-
-
-Readings = Annotated[bytes, Depends(_body)]
-"""Unparsed, as each reading is judged alone, and off the event loop."""
 
 
 class Interval(BaseModel):
@@ -60,7 +52,7 @@ def unless_all_bad(checked: Checked) -> Checked:
 
 
 @router.post("/telemetry", openapi_extra=READINGS_BODY)
-def upload_readings(call: Operator, readings: Readings) -> Receipt:
+def upload_readings(call: Operator, readings: RawBody) -> Receipt:
     """One reading or a list, for any sites. The good ones are stored, and the others named."""
     batch = parse_readings(readings)
     with call.writing() as connection:

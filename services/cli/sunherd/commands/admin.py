@@ -90,11 +90,12 @@ def import_sites(
     from sunherd_core.errors import InputError
     from sunherd_core.storage.access import record
     from sunherd_core.storage.fleet import add_sites
+    from sunherd_ingestion.files.documents import read_documents
     from sunherd_ingestion.files.sites import read_sites
 
     if tokens.is_file():
         raise InputError("exists already, and tokens are shown only once; name a new file", tokens)
-    new, runtime = read_sites(file), open_runtime("sites", migrate=False)
+    new, runtime = read_sites(read_documents(file)), open_runtime("sites", migrate=False)
     with replacing(tokens, private=True) as output, runtime.engine.begin() as connection:
         output.write("site,token\n")
         output.writelines(f"{site.id},{token}\n" for site, token in zip(new, add_sites(connection, new), strict=True))

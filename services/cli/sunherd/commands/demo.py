@@ -18,7 +18,7 @@ from sunherd_ingestion.meters.hints import Hints
 @with_options(hints=READING)
 def demo(
     hints: Hints,
-    serve: Annotated[bool, typer.Option(help="Keep the fleet and the API running afterwards")] = True,
+    serve: Annotated[bool, typer.Option(help="Keep the fleet, the API and the console running afterwards")] = True,
     history: Annotated[Path | None, typer.Option(help="Replay these homes instead of made-up ones")] = None,
     sites: SitesFile = None,
     tariff: Annotated[
@@ -70,8 +70,10 @@ def demo(
             print_savings(savings, called, days, replayed=history is not None)
         if serve:
             print(
-                f"\nThe fleet runs on in real time, until Ctrl-C. Try:\n"
-                f"  curl -H 'Authorization: Bearer {fleet.key}' {fleet.address}/v1/fleet",
+                f"\nThe fleet runs on in real time, until Ctrl-C.\n"
+                f"  The API:      curl -H 'Authorization: Bearer {fleet.key}' {fleet.address}/v1/fleet\n"
+                f"  The console:  {fleet.address}/console/\n"
+                f"  Sign in with: {fleet.key}",
                 file=sys.stderr if as_json else sys.stdout,
                 flush=True,
             )

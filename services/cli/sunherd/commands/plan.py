@@ -14,11 +14,11 @@ def plan(
     file: Annotated[Path, typer.Argument(help="One JSON request, or one on each line; - for standard input")],
 ) -> None:
     """Print the cheapest plan for given forecasts and prices, as a line of JSON for each request."""
-    from sunherd_core.textfile import read_json_values
+    from sunherd_core.textfile import json_values, read_text
     from sunherd_optimiser import request as planning
 
     path, requests = Path("/dev/stdin") if str(file) == "-" else file, []
-    for line, fields in read_json_values(path, LIMIT_MB):
+    for line, fields in json_values(read_text(path, LIMIT_MB), path):
         try:
             requests.append(planning.PlanRequest.parse(fields))
         except InputError as error:

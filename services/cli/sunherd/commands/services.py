@@ -27,7 +27,7 @@ def serve(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     with runtime.engine.begin() as connection:
         if key := create_first_key(connection, runtime.now()):
             print(f"Admin key, shown only this once: {key}")
-    print(f"The API is at {address_of(listener)}/v1", flush=True)
+    print(f"The API is at {address_of(listener)}/v1\nThe console is at {address_of(listener)}/console/", flush=True)
     with working(runtime):
         serve_http(create_app(runtime), listener)
 

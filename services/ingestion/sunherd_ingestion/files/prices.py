@@ -8,7 +8,7 @@ import numpy as np
 from sunherd_core.arrays import Floats, Ints
 from sunherd_core.errors import InputError
 from sunherd_core.tariffs.series import Quote
-from sunherd_core.textfile import read_json
+from sunherd_core.textfile import parse_json
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR
 from sunherd_ingestion.files.documents import read_documents
 from sunherd_ingestion.files.layout import lay_out
@@ -37,7 +37,7 @@ def read_quotes(paths: Sequence[Path], name: str) -> dict[str, list[Quote]]:
 def _read(path: Path, name: str, regions: set[str]) -> dict[str, list[Quote]]:
     documents = read_documents(path, LIMIT_MB)
     if documents[0].text.lstrip().startswith(("[", "{")):
-        document = read_json(path, LIMIT_MB)
+        document = parse_json(documents[0].text, path)
         try:
             return quotes_in(document, name)
         except InputError as error:

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from sunherd_core.equipment import Battery, Grid
 from sunherd_core.errors import InputError
 from sunherd_core.site import Place, Site
-from sunherd_ingestion.files.table import Table, read_table
+from sunherd_ingestion.files.documents import Document
+from sunherd_ingestion.files.table import Table, find_table, read_table
 
 _ALIASES = {"time_zone": "timezone", "tz": "timezone", "lat": "latitude", "lon": "longitude", "holiday": "holidays"}
 _NUMERIC = ("itude", "_kwh", "_kw", "_efficiency", "_cost", "_minutes")
@@ -27,13 +28,13 @@ def read_places(path: Path) -> dict[str, Place]:
     return places
 
 
-def read_sites(path: Path) -> list[Site]:
+def read_sites(documents: Sequence[Document]) -> list[Site]:
     """Columns are named as the fields of a site, its battery and its grid. A misspelt limit must not pass as none."""
-    table = read_table(path, lambda names: "site" in names, "a site column")
+    table = find_table(documents, lambda names: "site" in names, "a site column")
     parts = {"battery": Battery.model_fields.keys(), "grid": Grid.model_fields.keys()}
     known = {*Site.model_fields, *parts["battery"], *parts["grid"]} - {"id", *parts}
     if unknown := [name for name in table.columns if _ALIASES.get(name, name) not in {"site", *known}]:
-        raise InputError(f"has a column {unknown[0]}; the columns are site, {', '.join(sorted(known))}", path)
+        raise InputError(f"has a column {unknown[0]}; the columns are site, {', '.join(sorted(known))}", table.path)
     sites: dict[str, Site] = {}
     for row, name, fields in _rows(table, known):
         if "tags" in fields:

@@ -1,5 +1,6 @@
 """From stamps on a wall clock to instants, through both of the year's clock changes."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,12 +68,11 @@ def _localise(clock: Ints, timezone: str, ends: bool) -> Ints:
 
 
 def _second_time(clock: Ints) -> Mask:
-    """Within the hour that comes twice: a stamp that repeats, or if none does, all after the clock steps back."""
-    if len(np.unique(clock)) == len(clock):
-        return np.maximum.accumulate(np.diff(clock, prepend=clock[0]) < 0)
-    seen: dict[int, bool] = {}
-    again = []
-    for stamp in clock.tolist():
-        again.append(seen.get(stamp, False))
-        seen[stamp] = not again[-1]
-    return np.array(again)
+    """Within the hour that comes twice: the repeat of a stamp, and any lone stamp after the clock has stepped back."""
+    again, counts = np.maximum.accumulate(np.diff(clock, prepend=clock[0]) < 0), Counter(clock.tolist())
+    seen = Counter[int]()
+    for index, stamp in enumerate(clock.tolist()):
+        if counts[stamp] > 1:
+            again[index] = seen[stamp] % 2
+            seen[stamp] += 1
+    return again

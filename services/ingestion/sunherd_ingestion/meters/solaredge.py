@@ -1,6 +1,5 @@
 """Replies of SolarEdge's monitoring API: `energy`, `power`, `energyDetails` and `powerDetails`."""
 
-import json
 import re
 from bisect import bisect
 from typing import Literal
@@ -8,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from sunherd_core.errors import InputError, describe_faults
+from sunherd_core.textfile import parse_json
 from sunherd_ingestion.files.documents import Document
 from sunherd_ingestion.files.stamps import read_stamps
 from sunherd_ingestion.files.table import NoHeaderError, Table
@@ -58,12 +58,7 @@ def read(document: Document, reading: Reading) -> list[Run]:
 
 
 def _parse(document: Document) -> _Reply:
-    try:
-        whole = json.loads(document.text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg} at column {error.colno}", document.path, error.lineno) from None
-    except (RecursionError, ValueError):
-        raise InputError("the JSON is nested too deeply, or holds an endless number", document.path) from None
+    whole = parse_json(document.text, document.path)
     kinds = ("energy", "energyDetails", "power", "powerDetails")
     if not (isinstance(whole, dict) and (kind := next(filter(whole.get, kinds), None))):
         raise NoHeaderError(f"is JSON, but not SolarEdge's, which holds one of {', '.join(kinds)}", document.path)

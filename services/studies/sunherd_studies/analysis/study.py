@@ -43,7 +43,7 @@ def run_analysis(
     notes, studied = list(notes), []
     homes = homes_of(histories, analysis, notes)
     if fitted is None:
-        notes.append("To compare the stated efficiency with a fitted one, give a battery's log with --battery-log.")
+        notes.append("To compare the stated efficiency with a fitted one, give `sunherd analyse` a --battery-log.")
     for home in homes:
         if tariff:
             check_clock(home.history, tariff)

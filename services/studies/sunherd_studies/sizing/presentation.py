@@ -20,7 +20,8 @@ def sizing_report(results: _Fields) -> Report:
         f" to install, PV {options['pv_cost']:,.0f} a kW. NPV is over {options['years']} years, discounted at"
         f" {options['discount_pct']:g}%, with tariffs rising {options['inflation_pct']:g}% and the battery fading"
         f" {options['fade_pct']:g}% a year. Paybacks are in years. The loan is for {options['loan_years']} years at"
-        f" {options['loan_pct']:g}%. Batteries are simulated."
+        f" {options['loan_pct']:g}%."
+        " Batteries are simulated, and dynamic charging is told each next day exactly, which no real battery is."
     )
     sections = [_section(home, options, results["currency"]) for home in results["homes"]]
     return Report("Which battery, which tariff?", assumed, sections, results["notes"])
