@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 from contextlib import ExitStack
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -44,7 +45,8 @@ def program():
     """The path of a system program."""
 
     def find(name):
-        return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip(f"needs {name}: install it")
+        found = shutil.which(name, path=f"{sys.prefix}/bin:{os.environ['PATH']}:/usr/sbin")
+        return found or pytest.skip(f"needs {name}, which .ci/run installs")
 
     return find
 

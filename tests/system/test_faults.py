@@ -1,29 +1,33 @@
-"""The distributed mode as real processes, with one thing broken in the middle of a cycle.
+"""The compose file's services as local processes, with one thing broken in the middle of a cycle.
 
 After each fault no acknowledged reading is lost, each site has exactly one current schedule, and the cycle finishes
 without anyone's help.
 """
 
 import json
+import re
 import threading
 import time
 from collections import Counter
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 
 import httpx
 import pytest
 from celery import Celery
+from prometheus_client.parser import text_string_to_metric_families
+from pydantic import SecretStr
 from sqlalchemy import text
 
+from sunherd import probes
 from sunherd.distributed import QUEUES
 from sunherd_core.runtime import Runtime
 from sunherd_core.settings import Settings
 from sunherd_core.storage import tables
 from sunherd_core.storage.cycles import STAGES
 from sunherd_core.storage.database import connect
-from sunherd_core.storage.schema import upgrade
 from sunherd_core.timeline import DAY, HOUR, to_iso
+from tests.support.deployment import ALERTS, COMPOSE, OWN_SERVICES, QUERIES, series_in
 from tests.support.gfs import Noaa
 from tests.support.harness import Harness, steady_home
 from tests.support.servers import Postgres, Redis, Service, free_port, wait_for
@@ -34,13 +38,19 @@ SITES = [f"home{number}" for number in range(6)]
 PATIENCE = 480  # On a fresh checkout each worker first compiles its kernels, at low priority.
 
 
+def with_passwords(text):
+    return re.sub(r"\$\{(\w+):\?.*?\}", lambda variable: variable[1].lower(), text)
+
+
 class Cluster(Harness):
     def __init__(self, stack, folder):
-        self.postgres, self.redis = Postgres(), Redis()
+        self.postgres = Postgres(*COMPOSE["postgres"]["command"][2::2])
+        self.redis = Redis(*map(with_passwords, COMPOSE["redis"]["command"][1:]))
         stack.callback(self.postgres.close), stack.callback(self.redis.close)
+        self.postgres.new_database(COMPOSE["postgres"]["environment"]["POSTGRES_USER"])
         self.noaa, self.ports = Noaa(newest=time.time()), {name: free_port() for name in ("api", "beat", *QUEUES)}
         weather_url = stack.enter_context(serving(self.noaa)) + "/gfs.{run:%Y%m%d}/gfs.t{run:%H}z.f{hour:03d}"
-        settings = {"database_url": self.postgres.new_database(), "redis_url": self.redis.url, "block_sites": 2}
+        settings = {"block_sites": 2}
         settings |= {
             "sweep_seconds": 0.5,
             "stall_seconds": 3,
@@ -49,15 +59,17 @@ class Cluster(Harness):
         }
         settings |= {"weather_source": "bucket", "weather_bucket_url": weather_url, "weather_backfill_days": 0}
         settings |= {"weather_hours": 12, "weather_retry_seconds": 0}
-        runtime = Runtime(Settings(**settings), connect(settings["database_url"]))
-        upgrade(runtime.engine)
 
-        def start(name, *arguments):
-            service = Service(arguments, folder / f"{name}.log", **settings)
+        def start(name, like=None):
+            arguments, addresses = self._as_composed(name, like or name)
+            service = Service(arguments, folder / f"{name}.log", **settings, **addresses)
             stack.callback(service.kill)
             return service
 
-        self.start, self.services = start, {"api": start("api", "api", "--port", self.ports["api"])}
+        assert start("migrate").process.wait(PATIENCE) == 0
+        addresses = self._as_composed("api", "api")[1]
+        runtime = Runtime(Settings(**settings, **addresses), connect(addresses["database_url"]))
+        self.start, self.services = start, {"api": start("api")}
         http = stack.enter_context(
             httpx.Client(base_url=f"http://127.0.0.1:{self.ports['api']}", timeout=60, trust_env=False)
         )
@@ -70,11 +82,24 @@ class Cluster(Harness):
                 past_days=4,
                 latitude=-34,
                 longitude=151,
+                opted_in=True,
             )
-        for queue in QUEUES:
-            self.services[queue] = start(queue, "worker", queue, "--metrics-port", self.ports[queue])
-        self.services["beat"] = start("beat", "beat", "--metrics-port", self.ports["beat"])
+        self.services |= {name: start(name) for name in (*QUEUES, "beat")}
         self.acknowledged, self._seconds_back = set(), count(5 * DAY)
+
+    def _as_composed(self, name, like):
+        """A service's command and settings, with the containers' addresses moved to free ports on loopback."""
+        port, service = str(self.ports.setdefault(name, free_port())), OWN_SERVICES[like]
+        arguments = [
+            {"0.0.0.0": "127.0.0.1", "8000": port, "9100": port}.get(each, each) for each in service["command"]
+        ]
+        hosts = {"@postgres:5432": f"@127.0.0.1:{self.postgres.port}", "@redis:6379": f"@127.0.0.1:{self.redis.port}"}
+        return arguments, {
+            variable.removeprefix("SUNHERD_").lower(): re.sub(
+                r"@\w+:\d+", lambda host: hosts[host[0]], with_passwords(value)
+            )
+            for variable, value in service["environment"].items()
+        }
 
     def page(self, service, path="/metrics"):
         try:
@@ -87,7 +112,7 @@ class Cluster(Harness):
             return connection.scalar(text(query))
 
     def send_task(self, name, arguments, queue):
-        with Celery(broker=self.redis.url, set_as_current=False) as app:
+        with Celery(broker=self.runtime.settings.redis_url.get_secret_value(), set_as_current=False) as app:
             app.send_task(name, arguments, queue=queue)
 
     def begin_cycle(self):
@@ -177,6 +202,52 @@ def test_every_service_has_metrics_summed_over_its_processes_and_logs_that_carry
     assert {line["block"] for line in lines if line.get("cycle", 0) >= cycle} == {1, 3, 5}
 
 
+def test_every_metric_of_the_dashboard_and_the_alerts_is_served_with_its_labels(cluster):
+    cluster.execute(tables.forecasts.update().values(issued=tables.forecasts.c.issued - DAY))
+    cluster.finish(cluster.begin_cycle())  # It scores them.
+    wanted = [each for query in [*QUERIES, *(alert["expr"] for alert in ALERTS)] for each in series_in(query)]
+
+    def missing():
+        families = (
+            family for name in cluster.services for family in text_string_to_metric_families(cluster.page(name))
+        )
+        served = {sample.name: sample.labels.keys() for family in families for sample in family.samples}
+        return [(name, labels) for name, labels in wanted if name not in served or not labels <= served[name]]
+
+    with suppress(TimeoutError):
+        wait_for(lambda: time.sleep(1) or not missing(), 30)
+    assert len(wanted) > 30 and missing() == []
+
+
+def test_a_process_whose_loop_has_stopped_is_dead_unless_redis_is_away(cluster, monkeypatch):
+    assert all(cluster.page(name, "/healthz") and cluster.page(name, "/readyz") for name in cluster.services)
+    monkeypatch.setattr(probes, "STUCK_SECONDS", 0.5)
+    elsewhere = cluster.runtime.settings.model_copy(update={"redis_url": SecretStr(f"redis://127.0.0.1:{free_port()}")})
+    stuck, waiting = probes.Health(cluster.runtime.settings), probes.Health(elsewhere)
+    time.sleep(1)
+    assert (stuck.why_dead(), waiting.why_dead(), waiting.why_unready()) == (
+        "the loop has stopped",
+        None,
+        "Redis is out of reach",
+    )
+
+
+def test_an_event_is_tracked_again_after_its_worker_is_killed(cluster):
+    cluster.finish(cluster.begin_cycle())
+    event = cluster.ok(
+        "POST", "/events", {"group": "all", "kind": "charge", "kw": 3, "end": to_iso(int(time.time()) + HOUR)}
+    )
+    assert event["promise"]["shortfall_kw"] == 0
+    cluster.services["vpp"].kill()
+    cluster.execute(tables.event_minutes.delete())
+    cluster.services["vpp"].start()
+    minutes = wait_for(
+        lambda: time.sleep(1) or cluster.get(f"/events/{event['id']}/delivery")["minutes"], PATIENCE, "tracking"
+    )
+    assert minutes[-1]["target_kw"] == -3
+    cluster.ok("DELETE", f"/events/{event['id']}")
+
+
 @pytest.mark.parametrize(("worker", "table"), [("optimiser", "plans"), ("dispatch", "books")])
 def test_a_worker_is_killed(cluster, worker, table):
     with cluster.in_mid_cycle(table):
@@ -218,7 +289,7 @@ def test_every_task_is_delivered_twice(cluster):
 
 def test_two_beats_run(cluster):
     with cluster.in_mid_cycle():
-        second = cluster.start("second-beat", "beat", "--metrics-port", cluster.ports.setdefault("second", free_port()))
+        second = cluster.start("second", like="beat")
         wait_for(lambda: cluster.page("second"), PATIENCE, "the second beat")
     assert second.process.poll() is None
     assert cluster.scalar("SELECT max(count) FROM (SELECT count(*) FROM cycles GROUP BY kind, at) AS repeats") == 1
@@ -231,7 +302,7 @@ def test_the_weather_is_taken_away(cluster):
         for table in (tables.weather, tables.weather_runs):
             cluster.execute(table.delete())
         cluster.send_task("sunherd.job", ["weather"], "training")
-        wait_for(lambda: 'sunherd_task_failures_total{task="weather"}' in cluster.page("training"), what="the failure")
+        wait_for(lambda: re.search(r'failures_total{task="weather"} [1-9]', cluster.page("training")), what="a failure")
     assert cluster.get("/fleet")["weather_run"] is None
     assert cluster.get(f"/sites/{SITES[0]}/forecast")["basis"] in ("history", "recent_days")
 
@@ -243,5 +314,10 @@ def test_a_stopped_worker_finishes_its_block_and_no_cycle_waits_for_training(clu
         optimiser.process.terminate()
         time.sleep(2)
         assert optimiser.process.poll() is None, "it waits for the block in hand"
-        cluster.services["optimiser"] = cluster.start("second-optimiser", "worker", "optimiser")
+        cluster.services["optimiser"] = cluster.start("second-optimiser", like="optimiser")
     assert optimiser.process.wait(60) == 0
+
+
+def test_the_processes_that_lived_through_all_that_still_have_a_pulse(cluster):
+    time.sleep(max(cluster.redis.started_at + probes.STUCK_SECONDS + 5 - time.monotonic(), 0))
+    assert [cluster.page(name, "/healthz") for name in ("beat", "ingestion", "forecast")] == ["ok"] * 3

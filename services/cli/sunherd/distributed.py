@@ -2,11 +2,12 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from celery import Celery, signals
+from celery import Celery, bootsteps, signals
+from celery.beat import Scheduler
 from kombu.exceptions import OperationalError as BrokerError
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
@@ -15,6 +16,8 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 
 from sunherd.cycle import STAGES, run_stage, sweep
 from sunherd.jobs import JOBS, SLOW_QUEUE, run_job
+from sunherd.probes import PULSE_SECONDS
+from sunherd_core.metrics import SITE_FAILURES, TASK_FAILURES
 from sunherd_core.runtime import Runtime
 from sunherd_core.storage.cycles import Ticket
 from sunherd_core.timeline import HOUR, MINUTE
@@ -78,24 +81,43 @@ def _entry(task: str, arguments: list[str], queue: str, seconds: float) -> dict[
     return {"task": task, "args": arguments, "schedule": seconds, "options": options, "last_run_at": long_ago}
 
 
-def run_worker(runtime: Runtime, queues: Sequence[str], processes: int) -> None:
+def run_worker(runtime: Runtime, queues: Sequence[str], processes: int, pulse: Callable[[], None]) -> None:
     """On SIGTERM it finishes the tasks in hand, and takes no more."""
     os.nice(min(_COURTESY.get(queue, 0) for queue in queues))
     runtime.engine.dispose()  # No connection may be shared with a forked child.
     name = f"{'-'.join(queues)}-{os.getpid()}@%h"
     lean = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
-    worker = task_app(runtime).Worker(queues=list(queues), concurrency=processes, hostname=name, **lean)
-    worker.start()
+    # A counter that first appears at 1 shows no increase.
+    for task in [name for name, each in (STAGES | JOBS).items() if each.queue in queues]:
+        TASK_FAILURES.labels(task)
+        if task in STAGES:
+            SITE_FAILURES.labels(task)
+
+    class Pulse(bootsteps.StartStopStep):  # type: ignore[misc]
+        """Started anew with each connection to Redis, as losing one clears the loop's timers."""
+
+        def start(self, consumer: Any) -> None:
+            consumer.timer.call_repeatedly(PULSE_SECONDS, pulse)
+
+    app = task_app(runtime)
+    app.steps["consumer"].add(Pulse)
+    app.Worker(queues=list(queues), concurrency=processes, hostname=name, **lean).start()
 
 
-def run_beat(runtime: Runtime) -> None:
+def run_beat(runtime: Runtime, pulse: Callable[[], None]) -> None:
     """Its schedule is only in memory: what is due is known from the database."""
-    task_app(runtime).Beat(scheduler="celery.beat:Scheduler", quiet=True, redirect_stdouts=False).run()
+
+    class Pulsing(Scheduler):  # type: ignore[misc]
+        def tick(self) -> float:
+            pulse()
+            return super().tick()
+
+    task_app(runtime).Beat(scheduler=Pulsing, quiet=True, redirect_stdouts=False).run()
 
 
 class QueueDepths(Collector):
-    def __init__(self, redis_url: str) -> None:
-        self._redis = Redis.from_url(redis_url, socket_timeout=2, socket_connect_timeout=2)
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         depths = GaugeMetricFamily("sunherd_queue_depth", "Messages waiting in Redis", labels=["queue"])

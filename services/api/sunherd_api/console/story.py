@@ -61,7 +61,7 @@ def _prices(connection: Connection, stored: StoredSite, now: int) -> dict[str, A
 
 def _earlier_forecast(connection: Connection, site: int, now: int) -> dict[str, Any] | None:
     """What was expected of the last day, as it began."""
-    issued = floor_to(now, HOUR) - DAY
+    issued = floor_to(now, HOUR) - DAY + HOUR  # An older one has been scored and let go.
     if (forecast := forecasts_issued(connection, site, site, issued).get(site)) is None:
         return None
     bands = {

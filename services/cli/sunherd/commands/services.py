@@ -12,9 +12,10 @@ from sunherd_core.errors import InputError
 if TYPE_CHECKING:
     from prometheus_client import CollectorRegistry
 
+    from sunherd.probes import Health
     from sunherd_core.runtime import Runtime
 
-MetricsPort = Annotated[int | None, typer.Option(min=1, max=65535, help="Serve /metrics on this port")]
+MetricsPort = Annotated[int | None, typer.Option(min=1, max=65535, help="Serve /metrics, /healthz and /readyz here")]
 
 
 def serve(host: Host = "127.0.0.1", port: Port = 8000) -> None:
@@ -57,8 +58,7 @@ def worker(
         if unknown := [name for name in names if name not in QUEUES]:
             raise InputError(f"there is no service {unknown[0]!r}; choose from {', '.join(QUEUES)}")
         runtime = _distributed_runtime("-".join(names))
-        _serve_metrics(process_registry(), metrics_host, metrics_port)
-        run_worker(runtime, names, processes)
+        run_worker(runtime, names, processes, _probed(runtime, process_registry(), metrics_host, metrics_port).pulse)
 
 
 def beat(metrics_port: MetricsPort = None, metrics_host: Host = "127.0.0.1") -> None:
@@ -68,9 +68,9 @@ def beat(metrics_port: MetricsPort = None, metrics_host: Host = "127.0.0.1") -> 
     from sunherd.distributed import QueueDepths, run_beat
 
     runtime = _distributed_runtime("beat")
-    REGISTRY.register(QueueDepths(runtime.settings.redis_url.get_secret_value()))
-    _serve_metrics(REGISTRY, metrics_host, metrics_port)
-    run_beat(runtime)
+    health = _probed(runtime, REGISTRY, metrics_host, metrics_port)
+    REGISTRY.register(QueueDepths(health.redis))
+    run_beat(runtime, health.pulse)
 
 
 def _distributed_runtime(service: str) -> "Runtime":
@@ -81,11 +81,10 @@ def _distributed_runtime(service: str) -> "Runtime":
     return open_runtime(service, migrate=False)
 
 
-def _serve_metrics(registry: "CollectorRegistry", host: str, port: int | None) -> None:
-    from prometheus_client import start_http_server
+def _probed(runtime: "Runtime", registry: "CollectorRegistry", host: str, port: int | None) -> "Health":
+    from sunherd.probes import Health, serve_probes
 
+    health = Health(runtime.settings)
     if port:
-        try:
-            start_http_server(port, host, registry)
-        except OSError as error:
-            raise InputError(f"cannot serve metrics on {host}:{port}: {error.strerror}") from None
+        serve_probes(health, registry, host, port)
+    return health

@@ -21,7 +21,7 @@ const SECTIONS = {
   events: ["Events", "viewer", eventsPage, eventPage, newEventPage],
   tariffs: ["Tariffs", "viewer", tariffsPage, tariffPage, (query) => tariffPage(query.get("from"), true)],
   studies: ["Studies", "viewer", studiesPage, studyPage],
-  admin: ["Administration", "operator", adminPage],
+  admin: ["Admin", "operator", adminPage],
 };
 const THEMES = ["auto", "light", "dark"];
 const [bar, page] = ["bar", "page"].map((id) => document.getElementById(id));

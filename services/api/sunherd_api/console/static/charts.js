@@ -65,7 +65,7 @@ function timeAxis({ from, to, zone }) {
 function valueAxis(unit, extra) {
   return {
     beginAtZero: true, title: { display: true, text: unit, color: paint("soft") }, border: { display: false },
-    grid: { color: ({ tick }) => token(tick?.value === 0 ? "soft" : "grid") }, ticks: { color: paint("soft"), maxTicksLimit: 6 },
+    grid: { color: ({ tick }) => token(tick?.value === 0 ? "soft" : "grid") }, ticks: { color: paint("soft"), maxTicksLimit: 8 },
     afterFit: (axis) => { axis.width = AXIS_WIDTH; }, ...extra,
   };
 }

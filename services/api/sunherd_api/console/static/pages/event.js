@@ -24,7 +24,7 @@ function showEvent(event, delivery, settlement, refresh) {
     await call("DELETE", `/events/${event.id}`);
     refresh();
   });
-  const subtitle = [stateBadge(state), ` ${asked(request)} from ${request.group}, ${moment(request.start)} to ${clock(request.end)}`, event.source && ` · OpenADR ${event.source}`];
+  const subtitle = [stateBadge(state), ` ${asked(request)} from group ${request.group}, ${moment(request.start)} to ${clock(request.end)}`, event.source && ` · OpenADR ${event.source}`];
   return [
     heading(eventName(event), subtitle, may("operator") && OPEN.includes(state) && button("Cancel", cancel, "danger")),
     OPEN.includes(state) && verdict(promise),
@@ -37,17 +37,21 @@ function showEvent(event, delivery, settlement, refresh) {
 
 function tiles({ request, state }, { minutes }) {
   const during = minutes.filter((minute) => ms(minute.start) < ms(request.end) && minute.target_kw), last = during.at(-1) ?? minutes.at(-1);
-  const sum = (name) => during.reduce((total, minute) => total + minute[name], 0), when = state === "running" ? "In the last minute" : "In its last minute";
+  const sum = (name) => during.reduce((total, minute) => total + minute[name], 0);
+  const running = state === "running", when = running ? "In the last minute" : "On average";
+  const shown = (name) => (running ? last[name] : during.length ? sum(name) / during.length : null);
+  const homes = (name) => number(running ? last[name] : Math.max(0, ...during.map((minute) => minute[name])));
   return [
-    tile("Target", power(last.target_kw), when),
-    tile("Delivered", power(last.delivered_kw), when, "battery"),
-    tile("So far", energy(sum("delivered_kw") / 60), `${percent(sum("target_kw") ? sum("delivered_kw") / sum("target_kw") : null)} of the target`, "battery"),
-    tile("Homes commanded", number(last.commanded), `${number(last.lost)} silent or failing`, "load"),
+    tile("Target", power(shown("target_kw")), when),
+    tile("Delivered", power(shown("delivered_kw")), when, "battery"),
+    tile(running ? "So far" : "In all", energy(sum("delivered_kw") / 60), `${percent(sum("target_kw") ? sum("delivered_kw") / sum("target_kw") : null)} of the target`, "battery"),
+    tile("Homes commanded", homes("commanded"), `${homes("lost")} silent or failing`, "load"),
   ];
 }
 
 function deliveryCharts(request, { minutes, intervals }) {
-  const points = (rows, name, step) => (rows.length ? [...rows, { ...rows.at(-1), start: ms(rows.at(-1).start) + step }].map((row) => ({ x: ms(row.start), y: row[name] })) : []);
+  // Where rows are sparse, each stands for the time since the one before.
+  const points = (rows, name, step) => rows.flatMap((row, index) => [index ? ms(rows[index - 1].start) + step : ms(row.start), ms(row.start) + step].map((x) => ({ x, y: row[name] })));
   const span = { from: Math.min(ms(request.start), ms(minutes[0].start)), to: Math.max(ms(request.end), ms(minutes.at(-1).start) + MINUTE), now: now() };
   return [
     timeChart("Target and delivery", "kW", span, [

@@ -30,7 +30,7 @@ export function sitePage(id) {
 
 function showSite(story, refresh) {
   const { state, plan, ledger } = story, { site } = state;
-  const subtitle = [modeBadge(state), ` ${site.id} · `, link(`/tariffs/${site.tariff}`, site.tariff), ` · ${clock(now(), site.timezone)} in ${site.timezone}`];
+  const subtitle = [modeBadge(state), site.name && site.name !== site.id ? ` ${site.id} · ` : " ", link(`/tariffs/${site.tariff}`, site.tariff), ` · ${clock(now(), site.timezone)} in ${site.timezone}`];
   return [
     heading(site.name || site.id, subtitle, may("operator") && [button("Settings", () => editSite(site, refresh)), button("Override", () => askOverride(site, refresh), "primary")]),
     state.alerts.map(({ kind, detail, since }) => banner("bad", `${ALERTS[kind]} since ${moment(since, site.timezone)}: ${detail}`)),

@@ -15,7 +15,7 @@ export function timeline(story) {
     timeChart("Load and solar", "kW", span, [...forecastSets(story, "pv_kw", "Solar", "solar"), ...forecastSets(story, "load_kw", "Load", "load")], { digits: 2 }),
     story.prices && priceChart(story, span),
     timeChart("Stored energy", "kWh", span, [
-      line("Stored", "battery", measured(story, "soc_kwh").map(({ x, y }) => ({ x: x + STEP, y })), { filled: true, stepped: false, spanGaps: HOUR }),
+      line("Stored", "battery", charges(story), { filled: true, stepped: false, spanGaps: HOUR + STEP }),
       line(story.plan?.automatic_reason ? "Planned, but not commanded" : "Planned", "battery", planned(story), { dashed: true, stepped: false }),
     ], { size: "short", axis: { suggestedMax: site.battery.capacity_kwh } }),
     laneChart("Commands", span, Object.entries(LANES).map(([label, colour]) => ({
@@ -32,8 +32,11 @@ function measured({ intervals }, name) {
   if (!intervals.length) return [];
   const start = ms(intervals[0].start), values = Array((ms(intervals.at(-1).start) - start) / STEP + 1).fill(null);
   intervals.forEach((interval) => { values[(ms(interval.start) - start) / STEP] = interval[name]; });
-  return regular(start, STEP, values).slice(0, name === "soc_kwh" ? -1 : undefined);
+  return regular(start, STEP, values);
 }
+
+// A charge is that at its interval's end.
+const charges = ({ intervals }) => intervals.filter((each) => each.soc_kwh != null).map((each) => ({ x: ms(each.start) + STEP, y: each.soc_kwh }));
 
 function forecastSets(story, name, label, colour) {
   const { forecast, earlier_forecast: earlier } = story;
