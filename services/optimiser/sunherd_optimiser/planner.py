@@ -101,17 +101,23 @@ def keep_unless_beaten(problem: Problem, standing: Records | None, fresh: Record
     """Price the standing plan on the new inputs, and keep it unless the fresh one gains `margin`."""
     if standing is None or not len(standing) or margin <= 0:
         return fresh
-    extended = from_table(np.concatenate((as_table(standing)[: len(fresh)], as_table(fresh)[len(standing) :])))
-    return extended if expected_cost(problem, extended) - expected_cost(problem, fresh) < margin else fresh
+    table = as_table(fresh).copy()
+    table[: len(standing)] = as_table(standing)[: len(fresh)]
+    extended = from_table(table)
+    return extended if extra_cost(problem, extended, fresh, min(len(standing), len(fresh))) < margin else fresh
 
 
-def expected_cost(problem: Problem, bands: Records) -> float:
-    """The planners' objective under given bands, averaged over fixed runs of the scenarios."""
+def extra_cost(problem: Problem, bands: Records, other: Records, alike_from: int) -> float:
+    """The planners' objective under `bands` less that under `other`, averaged over fixed runs of the scenarios.
+
+    The two are the same from the step `alike_from`.
+    """
     paths = sample_paths(problem.load_kw.shape[1], problem.hours, problem.steps)
-    grid_kw = np.empty(paths.shape)
-    cost = _cost_of_paths(
+    grid_kw = np.empty((2, *paths.shape))
+    extra = _extra_on_paths(
         problem.limits,
-        bands,
+        (bands, other),
+        len(bands) if problem.peak_charges else alike_from,
         problem.soc_kwh,
         problem.load_kw,
         problem.pv_kw,
@@ -124,14 +130,16 @@ def expected_cost(problem: Problem, bands: Records) -> float:
         grid_kw,
     )
     for charge in problem.peak_charges:
-        cost += charge.price_per_kw * grid_kw[:, charge.window].max(axis=1, initial=charge.peak_so_far_kw).mean()
-    return cost
+        peak_kw, other_kw = grid_kw[..., charge.window].max(axis=2, initial=charge.peak_so_far_kw).mean(axis=1)
+        extra += charge.price_per_kw * (peak_kw - other_kw)
+    return extra
 
 
 @compiled
-def _cost_of_paths(
+def _extra_on_paths(
     limits: Limits,
-    bands: Records,
+    plans: tuple[Records, Records],
+    alike_from: int,
     start_kwh: float,
     load_kw: Floats,
     pv_kw: Floats,
@@ -143,15 +151,22 @@ def _cost_of_paths(
     paths: Ints,
     grid_kw: Floats,
 ) -> float:
-    cost, wish_price = 0.0, WISH_PRICE * np.abs(import_price).max()
-    soc_kwh = np.full(len(paths), start_kwh)
-    for t in range(len(bands)):
-        for path in range(len(paths)):
-            load, pv = load_kw[t, paths[path, t]], pv_kw[t, paths[path, t]]
-            power, curtailed, soc_kwh[path] = follow_band(
-                limits, bands[t], soc_kwh[path], load, pv, export_limit_kw[t], hours
-            )
-            grid = grid_kw[path, t] = load - pv + curtailed - power
-            cost += grid * (import_price[t] if grid > 0 else export_price[t]) + limits.wear_cost * max(power, 0.0)
-            cost += wish_price * max(grid - limits.import_limit_kw, 0.0)
-    return (cost * hours - leftover_value * soc_kwh.sum()) / len(paths)
+    extra, wish_price = 0.0, WISH_PRICE * np.abs(import_price).max()
+    soc_kwh = np.full((2, len(paths)), start_kwh)
+    for t in range(len(import_price)):
+        apart = t < alike_from
+        for side in range(2):
+            band, cost = plans[side][t], 0.0
+            for path in range(len(paths)):
+                load, pv = load_kw[t, paths[path, t]], pv_kw[t, paths[path, t]]
+                power, curtailed, soc_kwh[side, path] = follow_band(
+                    limits, band, soc_kwh[side, path], load, pv, export_limit_kw[t], hours
+                )
+                grid = grid_kw[side, path, t] = load - pv + curtailed - power
+                cost += grid * (import_price[t] if grid > 0 else export_price[t]) + limits.wear_cost * max(power, 0.0)
+                cost += wish_price * max(grid - limits.import_limit_kw, 0.0)
+                apart |= side == 1 and abs(soc_kwh[0, path] - soc_kwh[1, path]) > 1e-9
+            extra += -cost if side else cost
+        if not apart:  # The batteries have met, so the rest cancels.
+            break
+    return (extra * hours - leftover_value * (soc_kwh[0].sum() - soc_kwh[1].sum())) / len(paths)

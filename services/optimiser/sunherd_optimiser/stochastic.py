@@ -76,33 +76,37 @@ def _work_backwards(
     (steps, scenarios), regimes = load_kw.shape, len(chances)
     span = limits.capacity_kwh - limits.min_soc_kwh
     wish_price = WISH_PRICE * (import_price.max() + leftover_value + 1e-3)
-    longest = (_USES * steps if scenarios == 1 else cells) + _USES + 2
     # A curve for each regime, and last their mean, which sets the band.
+    longest = _USES * (steps + 1) + 2 if scenarios == 1 else cells + 1
     curves, merged, uses = np.zeros((regimes + 1, 2, longest)), np.empty((2, longest)), np.empty((2, _USES + 1))
-    gridded = np.empty((scenarios, cells))
-    count = 1 if scenarios == 1 else cells
+    count, mean = 1 if scenarios == 1 else cells, curves[-1]
     curves[:, _WIDTH, :count], curves[:, _WORTH, :count] = span / count, leftover_value
+    # For several scenarios, the worth of all that is stored up to each cell's edge.
+    totals, before = np.empty((regimes + 1, cells + 1)), np.empty((scenarios, cells + 1))
+    totals[:] = np.arange(cells + 1) * (span / cells * leftover_value)
 
     for t in range(steps - 1, -1, -1):
         buy, sell = import_price[t], max(export_price[t], 0.0)
         export_kw = 0.0 if export_price[t] < 0 else min(export_limit_kw[t], limits.export_limit_kw)
-        _set_band(bands[t], limits, curves[-1], count, buy, export_price[t], caution * buy + 1e-12)
+        _set_band(bands[t], limits, mean, count, buy, export_price[t], caution * buy + 1e-12)
+        if not span > 0:
+            continue
         for k in range(scenarios):
             storable = _list_uses(uses, limits, hours, load_kw[t, k], pv_kw[t, k], buy, sell, export_kw, wish_price)
-            length = _merge(curves[regime_of[k]], count, uses, storable, span, merged)
             if scenarios == 1:
-                count = length
-                curves[0, :, :count] = curves[1, :, :count] = merged[:, :count]
+                count = _merge(mean, count, uses, storable, span, merged)
+                mean[:, :count] = merged[:, :count]
             else:
-                _to_cells(merged, length, span / cells, gridded[k])
+                _merge_on_cells(curves, totals, regime_of[k], uses, storable / span * cells, span / cells, before, k)
         if scenarios > 1:
+            totals[:] = 0
             for regime in range(regimes + 1):
-                worth = curves[regime, _WORTH]
-                worth[:] = 0
                 for k in range(scenarios):
                     chance = chances[regime, k] if regime < regimes else 1 / scenarios
-                    for cell in range(cells):
-                        worth[cell] += chance * gridded[k, cell]
+                    for edge in range(cells + 1):
+                        totals[regime, edge] += chance * before[k, edge]
+                for cell in range(cells):
+                    curves[regime, _WORTH, cell] = (totals[regime, cell + 1] - totals[regime, cell]) * (cells / span)
 
 
 @compiled
@@ -164,18 +168,33 @@ def _merge(curve: Floats, count: int, uses: Floats, skip: float, span: float, me
 
 
 @compiled
-def _to_cells(curve: Floats, length: int, cell_kwh: float, cells: Floats) -> None:
-    """Each cell's mean worth, from the running total of worth at its edges."""
-    piece, start, total, previous = 0, 0.0, 0.0, 0.0
-    per_kwh = 1 / cell_kwh
-    for cell in range(len(cells)):
-        edge = (cell + 1) * cell_kwh
-        while piece < length - 1 and start + curve[_WIDTH, piece] < edge:
-            total += curve[_WIDTH, piece] * curve[_WORTH, piece]
-            start += curve[_WIDTH, piece]
-            piece += 1
-        at_edge = total + (edge - start) * curve[_WORTH, piece]
-        cells[cell], previous = (at_edge - previous) * per_kwh if length else 0.0, at_edge
+def _merge_on_cells(
+    curves: Floats, totals: Floats, regime: int, uses: Floats, skip: float, cell_kwh: float, merged: Floats, row: int
+) -> None:
+    """The same merge for a curve on cells, as the total worth at each edge. Positions are counted in cells.
+
+    Between two uses the curve is only shifted, so nothing needs to be listed.
+    """
+    cells = totals.shape[1] - 1
+    edge = place = use = 0
+    shift, earned = skip, 0.0
+    while edge <= cells:
+        worth = uses[_WORTH, use]
+        while place < cells and curves[regime, _WORTH, place] >= worth:
+            place += 1
+        whole = int(np.floor(shift))
+        part_kwh, last = (shift - whole) * cell_kwh, cells if worth == -np.inf else min(place - whole - 1, cells)
+        while edge <= last:
+            cell = min(max(edge + whole, 0), cells)
+            merged[row, edge] = earned + totals[regime, cell] + part_kwh * curves[regime, _WORTH, cell]
+            edge += 1
+        if edge > cells:
+            return
+        width = uses[_WIDTH, use] / cell_kwh
+        while edge <= cells and edge + shift < place + width:
+            merged[row, edge] = earned + totals[regime, place] + (edge + shift - place) * cell_kwh * worth
+            edge += 1
+        shift, earned, use = shift - width, earned + uses[_WIDTH, use] * worth, use + 1
 
 
 @compiled

@@ -13,7 +13,7 @@ from sunherd_core.tariffs.builtin import BUILT_IN
 from sunherd_core.tariffs.prices import prices_on
 from sunherd_core.timeline import HOUR, Timeline
 from sunherd_optimiser.hindsight import possible_savings
-from sunherd_optimiser.planner import Expectation, decide, expected_cost
+from sunherd_optimiser.planner import Expectation, decide, extra_cost
 from sunherd_vpp.projection import Span, project
 
 
@@ -22,7 +22,7 @@ def _plan_once() -> None:
     prices = prices_on(BUILT_IN["bean-khan-1"], Calendar(), Timeline(0, HOUR, HORIZON_HOURS))
     decision = decide(limits, 0.0, Expectation.of(Quantiles(power_kw, power_kw)), prices, {})
     possible_savings(limits, power_kw[:, 0], power_kw[:, 0], prices)
-    expected_cost(decision.problem, decision.bands)
+    extra_cost(decision.problem, decision.bands, decision.bands, 0)
     course, steps = np.zeros((9, 1)), np.zeros(1, np.int64)
     project(limits, 0.0, decision.bands, steps, course, 0.0, 0.0, Span(0, 0, 1), 1, np.zeros((5, 1)), np.zeros(7))
 

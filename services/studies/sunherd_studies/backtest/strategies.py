@@ -8,6 +8,7 @@ import numpy as np
 
 from sunherd_core.band import automatic_bands
 from sunherd_core.physics import Flows
+from sunherd_core.quantiles import Quantiles
 from sunherd_core.site import PlannerName
 from sunherd_optimiser.planner import Expectation
 from sunherd_studies.backtest.case import Case
@@ -41,10 +42,21 @@ def _no_solar(case: Case) -> Flows:
     return Flows(nothing, case.load_kw, nothing, nothing)
 
 
+_last_expectation: list[tuple[Quantiles, Expectation]] = []
+
+
+def _expectation_of(forecast: Quantiles) -> Expectation:
+    """A home's tariffs come one after another, and share it."""
+    known = _last_expectation and all(map(partial(np.array_equal, equal_nan=True), _last_expectation[0][0], forecast))
+    if not known:
+        _last_expectation[:] = [(Quantiles(*map(np.array, forecast)), Expectation.of(forecast))]
+    return _last_expectation[0][1]
+
+
 def _service(planner: PlannerName, guarded: bool = True) -> Strategy:
     def run(case: Case) -> Flows:
         assert case.forecast is not None
-        return replay(case, Expectation.of(case.forecast), planner, guarded)
+        return replay(case, _expectation_of(case.forecast), planner, guarded)
 
     return Strategy(run, needs_forecast=True)
 
