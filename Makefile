@@ -9,7 +9,7 @@ demo: .venv/product .venv/kernels
 	$(BIN)/sunherd demo $(ARGS)
 
 test: .venv/tools .venv/kernels
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 test-rl: .venv/tools .venv/kernels
 	$(INSTALL) --editable '.[rl]'

@@ -19,6 +19,6 @@ def compiled(function: _Function) -> _Function:
     import numba  # Here, so that the types above cost no compiler at import.
 
     try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:  # No writable folder for the cache, as in a read-only container.
-        return cast(_Function, numba.njit(error_model="numpy")(function))
+        return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))

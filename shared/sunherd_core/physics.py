@@ -23,7 +23,10 @@ class Flows(NamedTuple):
 @compiled
 def power_to_reach(limits: Limits, soc_kwh: float, level_kwh: float, hours: float) -> float:
     drawn_kwh = soc_kwh - level_kwh
-    return drawn_kwh * (limits.discharge_efficiency if drawn_kwh > 0 else 1 / limits.charge_efficiency) / hours
+    # Neither rate depends on the charge, so no division waits for the step before.
+    return drawn_kwh * (
+        limits.discharge_efficiency / hours if drawn_kwh > 0 else 1 / (limits.charge_efficiency * hours)
+    )
 
 
 @compiled

@@ -37,7 +37,7 @@ def test_every_route_admits_exactly_its_roles(small_service):
     for route in routes_of(service):
         method, path = re.sub(r"\{\w+\}", "999", route).split()
         for role, key in callers.items():
-            status = service.call(method, path, key=key).status_code
+            status = service.call(method, path, key=key, params={"wait": 0}).status_code
             assert status < 500 and status != 401
             assert (status != 403) == (role in allowed(route)), f"{role}: {route}"
         assert service.http.request(method, f"/v1{path}", content="{").status_code == 401, route

@@ -86,6 +86,8 @@ def test_schemathesis_finds_no_server_error(service):
             def check(key, case):
                 for name in known.keys() & (case.path_parameters or {}).keys():
                     case.path_parameters[name] = known[name]
+                if case.path.endswith("/next"):
+                    case.query = (case.query or {}) | {"wait": 0}
                 reply = case.call(base_url=str(service.http.base_url), headers={"Authorization": f"Bearer {key}"})
                 case.validate_response(reply, checks=[not_a_server_error])
 

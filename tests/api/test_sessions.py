@@ -62,6 +62,7 @@ def test_sites_are_searched_filtered_and_counted(service):
     service.ok("PUT", "/sites/elm", site_fields("elm") | {"name": "100% Elm Street", "tags": ["north"]})
     service.add_site("oak", region="south")
     service.run_hours(1)
+    service.cycle()
 
     def found(**query):
         page = service.get("/sites", **query)

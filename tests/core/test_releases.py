@@ -10,6 +10,7 @@ import pytest
 from sunherd_core.storage import tables
 from sunherd_core.storage.backup import restore
 from sunherd_core.storage.database import connect
+from sunherd_core.storage.schema import revisions
 from sunherd_core.timeline import HOUR
 from tests.support.harness import MIDNIGHT
 
@@ -36,3 +37,11 @@ def test_a_released_database_keeps_every_row_and_runs_on(backup, way, new_databa
     service.cycle()
     assert (service.get("/fleet")["planned"], service.get("/sites/held/override")["reason"]) == (2, "Storm")
     assert service.get("/sites/home/ledger")["total"]["hours"] == 5
+    for event in service.get("/events")["items"]:
+        assert service.get(f"/events/{event['id']}/settlement")["total"]["payment"] > 0
+    for study in service.get("/studies")["items"]:
+        assert service.get(f"/studies/{study['id']}/results")["homes"][0]["load_kwh"] == pytest.approx(8760)
+
+
+def test_this_releases_schema_has_its_backup():
+    assert RELEASES[-1].stem == f"schema-{revisions()[0]}"

@@ -187,6 +187,17 @@ def test_ausgrids_day_always_has_48_cells_whatever_the_clock_does(read):
         assert (home.site, home.timeline.count, home.load_kw.sum() / 2) == ("7", steps, kwh)
 
 
+def test_ausgrids_half_hours_go_by_their_headings(read):
+    halves = [f"{(n + 1) // 2 % 24}:{(n + 1) % 2 * 30:02}" for n in range(48)]
+    cells = [
+        ["Customer", "Consumption Category", "date", *halves[::-1]],
+        [7, "GC", "1/07/2012", *range(48)],
+        ["Total", *[""] * 49, 9],
+    ]
+    [home] = read("\n".join(",".join(map(str, row)) for row in cells)).histories
+    assert (home.load_kw / 2).tolist() == list(range(47, -1, -1))
+
+
 def nem12(*records):
     return "\n".join(["100,NEM12,202601140000,A,B", "200,NMI1,E1,1,E1,N1,M1,Wh,30,", *records, "900"])
 
@@ -211,6 +222,7 @@ def test_null_intervals_of_nem12_are_gaps(read):
     [
         (nem12(day_of(values=["1"] * 40)), "line 3: should hold 48 values"),
         (nem12(day_of(values=["1"] * 47 + ["x"])), "line 3: holds 'x'"),
+        (nem12(day_of(), "#REF!" + day_of()[3:]), "line 4: starts with '#REF!'"),
         (nem12(day_of("20261345")), "line 3: '20261345' is not a date"),
         (nem12(day_of()).replace("Wh", "kVA"), "line 2: channel E1 is in 'kVA'"),
         ("date,Load kWh\n2026-01-01,20\n2026-01-02,21\n", "daily or coarser totals"),

@@ -18,10 +18,12 @@ from sunherd_studies.backtest.run import Backtest, run_backtest
 from sunherd_studies.backtest.strategies import STRATEGIES
 from sunherd_studies.backtest.trace import TraceWriter
 from sunherd_studies.made_up_homes import made_up_homes
+from tests.support.days import SUN_KW
 from tests.support.harness import BATTERY, MIDNIGHT, NIGHT_AND_DAY, steady_home
 from tests.support.histories import write_history
 from tests.support.servers import sunherd as command
 
+BUILT_IN_STRATEGIES = [name for name, strategy in STRATEGIES.items() if not strategy.optional]
 LOOK_AHEAD_BY_DESIGN = {"perfect", "perfect-forecast", "persist-hour"}
 STEADY = steady_home(start=MIDNIGHT - 30 * DAY, days=34)
 SPOT = Tariff.parse(
@@ -53,9 +55,11 @@ def test_the_reference_bills_are_matched_to_the_cent(reference):
 
 def test_every_strategy_on_a_steady_home_gives_the_bill_worked_out_by_hand():
     """Four days of 9.60. A full cycle saves 4.00, and OFFON keeps a fifth, bought once, in the battery."""
-    got = bills(steady_backtest(list(STRATEGIES)))
-    idle = dict.fromkeys(["no-solar", "no-battery", "automatic", "opt"], 38.4)
-    assert got == approx(dict.fromkeys(STRATEGIES, 38.4 - 16) | idle | {"offon": 38.4 - 4 * 3.2 + 0.2}, abs=0.15)
+    got = bills(steady_backtest(BUILT_IN_STRATEGIES))
+    idle = dict.fromkeys(["no-solar", "no-battery", "automatic", "opt", "mpc"], 38.4)
+    assert got == approx(
+        dict.fromkeys(BUILT_IN_STRATEGIES, 38.4 - 16) | idle | {"offon": 38.4 - 4 * 3.2 + 0.2}, abs=0.15
+    )
 
 
 def test_changing_the_future_changes_no_earlier_decision():
@@ -69,7 +73,7 @@ def test_changing_the_future_changes_no_earlier_decision():
         quotes = [
             Quote(start + hour * HOUR, start + (hour + 1) * HOUR, price) for hour, price in enumerate(prices * scale)
         ]
-        strategies, file = sorted(STRATEGIES.keys() - LOOK_AHEAD_BY_DESIGN | {"perfect"}), io.StringIO()
+        strategies, file = sorted(set(BUILT_IN_STRATEGIES) - LOOK_AHEAD_BY_DESIGN | {"perfect"}), io.StringIO()
         study = Backtest(
             changed,
             [BUILT_IN["bean-khan-6"], SPOT],
@@ -161,3 +165,9 @@ def test_without_a_zone_the_files_offsets_are_the_local_clock(tmp_path):
         sunherd.backtest(path, "bean-khan-9", "rt", timezone=zone)["bills"] for zone in (None, "Australia/Adelaide")
     )
     assert by_offset == by_zone
+
+
+def test_predictive_control_keeps_as_much_solar_at_home_as_automatic_which_is_the_most_there_is():
+    results = steady_backtest(["no-battery", "mpc"], history=steady_home(1, SUN_KW, MIDNIGHT, 34))
+    shares = [(each.self_consumption, each.self_sufficiency) for each in map(results.summary, results.strategies)]
+    assert np.array(shares) == approx(np.array([[4 / 12, 4 / 24], [1, 12 / 24]]), abs=1e-3)

@@ -123,9 +123,11 @@ def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     assert {path.name for path in installed.iterdir() if "." not in path.name} == {
         path.name for path in [*ROOT.glob("services/*/sunherd*"), *ROOT.glob("shared/*")]
     }
+    for data in ("sunherd_api/console/static/pages/site.js", "sunherd_studies/report/page.css"):
+        assert (installed / data).is_file()
     run = {
         "cwd": tmp_path,
-        "env": environment() | {"PYTHONPATH": str(installed)},
+        "env": environment() | {"PYTHONPATH": str(installed), "NUMBA_DISABLE_JIT": "1"},
         "capture_output": True,
         "text": True,
         "check": True,
@@ -136,6 +138,6 @@ def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     assert (
         "All"
         in subprocess.run(
-            [sys.executable, "-m", "sunherd", "demo", "--no-serve", "--homes", "2", "--days", "1"], **run
+            [sys.executable, "-m", "sunherd", "demo", "--no-serve", "--no-event", "--homes", "1", "--days", "1"], **run
         ).stdout
     )

@@ -1,5 +1,6 @@
 """Tang and others' three ways to charge, as bands on the one simulator, and quick enough to sweep."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -60,21 +61,28 @@ def rule_for(name: str, off_peak: Mask, net_kwh: Floats, discharge_efficiency: f
     return Rule(np.where(off_peak, np.maximum(gap_kwh, 0)[day] / discharge_efficiency, -1.0))
 
 
-def follow_rule(limits: Limits, rule: Rule, load_kw: Floats, pv_kw: Floats, prices: Prices) -> Totals:
-    """From empty."""
-    grid_kw, tariff = np.empty(len(load_kw)), (prices.import_price, prices.export_price, prices.supply_cost)
+def follow_rule(
+    batteries: Sequence[Limits], rule: Rule, load_kw: Floats, pv_kw: Floats, prices: Prices
+) -> list[Totals]:
+    """From empty, for batteries that differ only in capacity and power."""
+    sizes = np.array([(each.capacity_kwh, each.max_charge_kw) for each in batteries]).T.copy()
+    keeps_tallies = bool(prices.import_steps or prices.export_steps or prices.demand_charges)
+    grid_kw = np.full((len(load_kw) if keeps_tallies else 1, len(batteries)), np.nan)
+    tariff = prices.import_price, prices.export_price, prices.export_limit_kw
     sums = _follow(
-        limits, automatic_bands(1), *rule, load_kw, pv_kw, *tariff, prices.export_limit_kw, prices.hours, grid_kw
+        batteries[0], sizes, automatic_bands(len(batteries)), *rule, load_kw, pv_kw, *tariff, prices.hours, grid_kw
     )
-    totals = Totals(*sums)
-    if prices.import_steps or prices.export_steps or prices.demand_charges:
-        return totals._replace(bill=float(bill(prices, grid_kw)[0].sum()))
-    return totals
+    if keeps_tallies:
+        sums[0] = [bill(prices, each)[0].sum() for each in grid_kw.T]
+    else:
+        sums[0] += prices.supply_cost[~np.isnan(load_kw + pv_kw)].sum()
+    return list(map(Totals._make, sums.T.tolist()))
 
 
 @compiled
 def _follow(
-    limits: Limits,
+    common: Limits,
+    sizes: Floats,
     bands: Records,
     wanted_kwh: Floats,
     share: float,
@@ -82,25 +90,26 @@ def _follow(
     pv_kw: Floats,
     import_price: Floats,
     export_price: Floats,
-    supply_cost: Floats,
     export_limit_kw: Floats,
     hours: float,
     grid_kw: Floats,
-) -> tuple[float, float, float, float]:
-    band, soc_kwh = bands[0], limits.min_soc_kwh
-    cost = imported = spilled = delivered = 0.0
+) -> Floats:
+    """The sizes advance side by side, as one battery's steps must wait for each other."""
+    soc_kwh, sums = np.full(len(bands), common.min_soc_kwh), np.zeros((4, len(bands)))
     for step in range(len(load_kw)):
-        grid_kw[step] = net_kw = load_kw[step] - pv_kw[step]
-        if np.isnan(net_kw):
+        load, pv, wanted, row = load_kw[step], pv_kw[step], wanted_kwh[step], min(step, len(grid_kw) - 1)
+        if np.isnan(load + pv):
             continue
-        band["charge_to_kwh"] = min(max(wanted_kwh[step], 0.0), share * limits.capacity_kwh)
-        band["max_discharge_kw"] = inf if wanted_kwh[step] < 0 else 0.0
-        battery_kw, curtailed_kw, soc_kwh = follow_band(
-            limits, band, soc_kwh, load_kw[step], pv_kw[step], export_limit_kw[step], hours
-        )
-        grid_kw[step] = grid = net_kw + curtailed_kw - battery_kw
-        cost += (max(grid, 0.0) * import_price[step] + min(grid, 0.0) * export_price[step]) * hours + supply_cost[step]
-        imported += max(grid, 0.0)
-        spilled += max(-grid, 0.0) + curtailed_kw
-        delivered += max(battery_kw, 0.0)
-    return cost, imported * hours, spilled * hours, delivered * hours
+        buy, sell, export_limit = import_price[step], export_price[step], export_limit_kw[step]
+        for n in range(len(bands)):
+            limits = Limits(sizes[0, n], common.min_soc_kwh, sizes[1, n], sizes[1, n], *common[4:])
+            band = bands[n]
+            band["charge_to_kwh"] = min(max(wanted, 0.0), share * limits.capacity_kwh)
+            band["max_discharge_kw"] = inf if wanted < 0 else 0.0
+            battery_kw, curtailed_kw, soc_kwh[n] = follow_band(limits, band, soc_kwh[n], load, pv, export_limit, hours)
+            grid_kw[row, n] = grid = load - pv + curtailed_kw - battery_kw
+            sums[0, n] += max(grid, 0.0) * buy + min(grid, 0.0) * sell
+            sums[1, n] += max(grid, 0.0)
+            sums[2, n] += max(-grid, 0.0) + curtailed_kw
+            sums[3, n] += max(battery_kw, 0.0)
+    return sums * hours

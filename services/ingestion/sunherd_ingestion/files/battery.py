@@ -23,7 +23,7 @@ def read_battery_log(
         path,
         lambda names: {"start", "battery_kw"} <= names and not names.isdisjoint(_CHARGES),
         f"start, battery_kw and one of {', '.join(_CHARGES)}",
-    )
+    ).body()
     rows, *others = table.rows_by("site").values()
     if others:
         raise table.fault(others[0][0], "starts a second site; give one battery's log at a time")

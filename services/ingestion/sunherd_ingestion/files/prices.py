@@ -43,7 +43,7 @@ def _read(path: Path, name: str, regions: set[str]) -> dict[str, list[Quote]]:
         except InputError as error:
             raise InputError(str(error), path) from None
     expected = "SETTLEMENTDATE and RRP, or start and price"
-    table = find_table(documents, lambda names: names >= _AEMO or names >= _PLAIN, expected)
+    table = find_table(documents, lambda names: names >= _AEMO or names >= _PLAIN, expected).body()
     starts, ends, prices = _aemo(table, regions) if table.columns.keys() >= _AEMO else _plain(table)
     if (stray := np.flatnonzero((starts % FINEST_STEP) | (ends % FINEST_STEP))).size:
         raise table.fault(int(stray[0]), "prices must change on multiples of five minutes")
@@ -59,7 +59,7 @@ def _prices(table: Table, column: str) -> Floats:
 
 
 def _plain(table: Table) -> tuple[Ints, Ints, Floats]:
-    rows = range(len(table.lines))
+    rows = table.rows
     starts, prices = instants_of(table, read_stamps(table, "start"), rows, None), _prices(table, "price")
     step = lay_out(table, rows, starts, prices[:, None])[0].step
     if step > DAY:
@@ -74,6 +74,6 @@ def _aemo(table: Table, regions: set[str]) -> tuple[Ints, Ints, Floats]:
         if len(regions) > 1:
             raise table.fault(row, f"mixes the regions {' and '.join(sorted(regions))}; a series needs one")
     stamps = read_stamps(table, "settlementdate", usual="day-first")  # A spreadsheet rewrites AEMO's dates.
-    ends = instants_of(table, stamps, range(len(table.lines)), MARKET_TIME)
+    ends = instants_of(table, stamps, table.rows, MARKET_TIME)
     five_minute_market = 1633010400  # 2021-10-01 00:00 market time.
     return ends - np.where(ends > five_minute_market, FINEST_STEP, HOUR // 2), ends, _prices(table, "rrp") / 1000

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from math import nan
@@ -52,7 +53,7 @@ def parse_stamp(text: str) -> datetime:
 def read_stamps(table: Table, column: str, order: DateOrder | None = None, usual: DateOrder | None = None) -> Stamps:
     """The `usual` order of day and month holds where neither the caller nor the dates settle it."""
     cells = table.columns[column]
-    dates, times = zip(*map(_split, cells), strict=True)
+    dates, times = _split_all(cells)
     order = order or _order_shown(table, column, dates, usual)
     days, moments = dict.fromkeys(dates, 0), dict.fromkeys(times, (0, nan))
     try:
@@ -66,8 +67,8 @@ def read_stamps(table: Table, column: str, order: DateOrder | None = None, usual
     except ValueError:
         raise _unreadable(table, column, times.index(text)) from None
     position = {text: index for index, text in enumerate(moments)}
-    seconds, offset = np.array(list(moments.values()))[list(map(position.get, times))].T
-    clock = np.array(list(map(days.get, dates)), dtype=np.int64) * DAY + seconds.astype(np.int64)
+    seconds, offset = np.array(list(moments.values()))[np.fromiter(map(position.get, times), np.int64)].T
+    clock = np.fromiter(map(days.get, dates), np.int64) * DAY + seconds.astype(np.int64)
     return Stamps(clock, offset)
 
 
@@ -76,10 +77,16 @@ def _unreadable(table: Table, column: str, row: int) -> InputError:
     return table.fault(row, f"{column}: {table.columns[column][row][:40]!r} {cause}")
 
 
+def _split_all(cells: list[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """A column has few dates and few times of day, so each is parsed once. Most dates are ten characters long."""
+    times = [cell[10:] for cell in cells]
+    if all(time[:1] in ("T", " ") and time[3:4] == ":" for time in set(times)):
+        return [cell[:10] for cell in cells], times
+    dates, rest = zip(*map(_split, cells), strict=True)
+    return dates, rest
+
+
 def _split(cell: str) -> tuple[str, str]:
-    """A column has few dates and few times of day, so each is parsed once."""
-    if cell[10:11] in ("T", " ") and cell[13:14] == ":":
-        return cell[:10], cell[11:]
     text = " ".join(cell[:80].upper().split())
     if _NUMBER.fullmatch(text):
         text = _from_number(text)
@@ -97,7 +104,7 @@ def _from_number(text: str) -> str:
     return f"{text[:8]}T{text[8:]}" if len(text) in (12, 14) else text
 
 
-def _order_shown(table: Table, column: str, dates: tuple[str, ...], usual: DateOrder | None) -> DateOrder | None:
+def _order_shown(table: Table, column: str, dates: Sequence[str], usual: DateOrder | None) -> DateOrder | None:
     found = {text: match for text in dict.fromkeys(dates) if (match := _EITHER_ORDER.fullmatch(text))}
     day_first, month_first = ([text for text, match in found.items() if int(match[part]) > 12] for part in (1, 2))
     if day_first and month_first:
@@ -135,7 +142,7 @@ def _parse_date(text: str, order: DateOrder | None) -> int:
 @lru_cache(maxsize=2**12)
 def parse_time(text: str) -> tuple[int, float]:
     """Seconds since midnight, and the offset from UTC or NaN."""
-    if not (match := _TIME.fullmatch(" ".join(text.upper().split()))):
+    if not (match := _TIME.fullmatch(" ".join(text.upper().removeprefix("T").split()))):
         raise ValueError(text)
     hour, minute, second = (int(part or 0) for part in match.group(1, 2, 3))
     fraction, half, utc, sign, east_hours, east_minutes = match.groups()[3:]

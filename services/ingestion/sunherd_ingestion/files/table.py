@@ -6,19 +6,21 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import groupby, islice, repeat
 from pathlib import Path
 
 import numpy as np
 
-from sunherd_core.arrays import Floats
+from sunherd_core.arrays import Floats, Ints
 from sunherd_core.errors import InputError
 from sunherd_ingestion.files.documents import MAX_COLUMNS, Document, read_documents
 
 MAX_TITLE_ROWS = 50
 _ROWS_AT_ONCE = 500
-_MOST_SHARED = 100_000
+_MOST_EXTRA_ROWS = 3
+_FOOTER = re.compile(r"(grand )?(total|sum|average|mean|gesamt)\w*\W*", re.IGNORECASE)
+_DATE = re.compile(r"\d[-/]\d|\d:\d|\d\.\d\d?\.\d")
 SEPARATORS = ",;\t|"
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "unavailable", "unknown"}
 _AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -40,34 +42,59 @@ class Table:
     separator: str
     lines: list[int]
     columns: dict[str, list[str]]
+    units: dict[str, str] = field(default_factory=dict)
+    """What the rows under the headings say of each column."""
 
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(cause, self.path, self.lines[row])
 
-    def only(self, rows: Sequence[int]) -> "Table":
-        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
-        return Table(self.path, self.separator, [self.lines[row] for row in rows], columns)
+    @property
+    def rows(self) -> Ints:
+        return np.arange(len(self.lines))
 
-    def rows_by(self, column: str | None, default: str = "") -> dict[str, list[int]]:
+    def only(self, rows: Ints) -> "Table":
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        return replace(self, lines=[self.lines[row] for row in rows], columns=columns)
+
+    def body(self) -> "Table":
+        """Of a table of readings: without the rows of units above them, and of totals below."""
+        first, end = 0, len(self.lines)
+
+        def cells(row: int) -> list[str]:
+            return [column[row] for column in self.columns.values() if column[row]]
+
+        while first < min(_MOST_EXTRA_ROWS, end - 1) and not any(
+            re.match(r"[+-]?[\d.]", each) for each in cells(first)
+        ):
+            first += 1
+        while end > max(len(self.lines) - _MOST_EXTRA_ROWS, first + 1) and _is_footer(cells(end - 1)):
+            end -= 1
+        units = {name: column_name(" ".join(column[:first])) for name, column in self.columns.items()}
+        return self if (first, end) == (0, len(self.lines)) else replace(self.only(self.rows[first:end]), units=units)
+
+    def rows_by(self, column: str | None, default: str = "") -> dict[str, Ints]:
         """The rows for each value of a column. Without that column, all rows have the `default`."""
         if column not in self.columns:
-            return {default: list(range(len(self.lines)))}
+            return {default: self.rows}
         rows: dict[str, list[int]] = {}
-        for row, value in enumerate(self.columns[column]):
-            rows.setdefault(value, []).append(row)
+        end = 0
+        for value, run in groupby(self.columns[column]):
+            rows.setdefault(value, []).extend(range(end, end := end + len(list(run))))
         if "" in rows:
             raise self.fault(rows[""][0], f"the {column} is empty")
-        return rows
+        return {value: np.array(own) for value, own in rows.items()}
 
     def numbers(self, name: str) -> Floats:
         """A column's values, with NaN for the cells that are empty or marked as missing."""
         cells = self.columns[name]
-        distinct = dict.fromkeys(cells)
-        decimal_comma = self._has_decimal_comma(name, distinct)
-        if not decimal_comma and "_" not in "".join(distinct):
+        joined = "\n".join(cells)
+        decimal_comma = ("," in joined or self.separator != ",") and self._has_decimal_comma(name, cells)
+        if "_" not in joined and not (decimal_comma and "." in joined) and joined.count("\n") < len(cells):
             with suppress(ValueError):
-                if not np.isinf(plain := np.array([float(cell or "nan") for cell in cells])).any():
+                pointed = joined.replace(",", ".").split("\n") if decimal_comma else cells
+                if not np.isinf(plain := np.array([float(cell or "nan") for cell in pointed])).any():
                     return plain
+        distinct = dict.fromkeys(cells)
         values = {}
         for cell in distinct:
             try:
@@ -95,6 +122,11 @@ class Table:
             f"{name} is {with_comma[0]!r}, whose comma may mark decimals or thousands; write it with a decimal point"
         )
         raise self.fault(self.columns[name].index(with_comma[0]), cause)
+
+
+def _is_footer(cells: list[str]) -> bool:
+    """A site may be named Total, but its rows have a date."""
+    return bool(cells and _FOOTER.fullmatch(cells[0]) and not any(_DATE.search(cell) for cell in cells))
 
 
 def _marks_thousands(mark: str, cells: Collection[str]) -> bool:
@@ -150,7 +182,7 @@ def parse_table(document: Document, is_header: Callable[[set[str]], bool], expec
         except InputError:  # Quotes make no sense under the wrong separator.
             continue
         if header:
-            return _collect(rows, [cell.strip() for cell in header], line, separator, document.path)
+            return _collect(rows, [cell.strip() for cell in header], line, separator, document)
     first = document.text.lstrip().partition("\n")[0]
     raise NoHeaderError(f"found no header with {expected}; the first row is {first[:80]!r}", document.path, 1)
 
@@ -167,25 +199,46 @@ def split_rows(document: Document, separator: str) -> Iterator[tuple[int, list[s
         raise InputError(cause, document.path, reader.line_num) from None
 
 
-def _collect(rows: Iterator[tuple[int, list[str]]], header: list[str], line: int, separator: str, path: Path) -> Table:
+def _collect(
+    rows: Iterator[tuple[int, list[str]]], header: list[str], line: int, separator: str, document: Document
+) -> Table:
+    path, names = document.path, [column_name(cell) for cell in header[: MAX_COLUMNS + 1]]
     if len(header) > MAX_COLUMNS:
         raise InputError(f"has more than {MAX_COLUMNS} columns", path, line)
-    names = [column_name(cell) for cell in header]
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"has two columns named {repeated[0]}", path, line)
-    lines: list[int] = []
-    columns: list[list[str]] = [[] for _ in names]
-    body = _of_equal_width(rows, header, path, lines)
-    shared: dict[str, str] = {}  # Sites and stamps repeat, and one copy of each saves most of the memory.
-    while batch := list(islice(body, _ROWS_AT_ONCE)):
-        for column, padded in zip(columns, zip(*batch, strict=False), strict=False):
-            cells = list(map(str.strip, padded))
-            column.extend(map(shared.setdefault, cells, cells))
-        if len(shared) > _MOST_SHARED:
-            shared.clear()
+    if columns := _split_if_tidy(document.text, line, header, separator):
+        lines = list(range(line + 1, line + 1 + len(columns[0])))
+    else:
+        lines, columns = [], [[] for _ in names]
+        body = _of_equal_width(rows, header, path, lines)
+        while batch := list(islice(body, _ROWS_AT_ONCE)):
+            for column, cells in zip(columns, zip(*batch, strict=False), strict=False):
+                column += _compact(cells)
     if not lines:
         raise InputError("has a header but no rows", path)
     return Table(path, separator, lines, {name: cells for name, cells in zip(names, columns, strict=True) if name})
+
+
+def _split_if_tidy(text: str, skipped: int, header: list[str], separator: str) -> list[list[str]] | None:
+    """Most files have no quote, and a whole row on every line. Those are split many times faster."""
+    body = "".join(text.split("\n", skipped)[skipped:]).rstrip("\n")
+    if '"' in body:
+        return None
+    lines, width = body.split("\n"), len(header)
+    if set(map(str.count, lines, repeat(separator))) != {width - 1}:
+        return None
+    columns: list[list[str]] = [[] for _ in header]
+    for first in range(0, len(lines), _ROWS_AT_ONCE):
+        cells = separator.join(lines[first : first + _ROWS_AT_ONCE]).split(separator)
+        for index, column in enumerate(columns):
+            column += _compact(cells[index::width])
+    return None if "" in columns[0] or header[0] in columns[0] else columns
+
+
+def _compact(padded: Sequence[str]) -> list[str]:
+    """A site's name repeats, and one copy of it saves much memory."""
+    return [padded[0].strip()] * len(padded) if padded.count(padded[0]) == len(padded) else list(map(str.strip, padded))
 
 
 def _of_equal_width(

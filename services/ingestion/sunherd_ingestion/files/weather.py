@@ -22,7 +22,7 @@ def read_weather(
     path: Path, place_of: Callable[[str], Place] = lambda site: Place(), order: DateOrder | None = None
 ) -> dict[str, Weather]:
     """By site. A file with no site column holds for `EVERY_SITE`."""
-    table = read_table(path, lambda names: "start" in names and len(names) > 1, "start and weather columns")
+    table = read_table(path, lambda names: "start" in names and len(names) > 1, "start and weather columns").body()
     columns = {name: values for name in table.columns if (values := _feature(table, name)) is not None}
     if not columns:
         raise InputError(f"has no numeric column, such as {', '.join(_KNOWN[:2])}", path)

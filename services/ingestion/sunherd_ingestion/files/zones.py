@@ -1,7 +1,6 @@
 """From stamps on a wall clock to instants, through both of the year's clock changes."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,7 +25,7 @@ def candidates(clock: Ints, timezone: str) -> tuple[Ints, Ints]:
     return np.where(before == NEVER, after, before), np.where(after == NEVER, before, after)
 
 
-def instants_of(table: Table, stamps: Stamps, rows: Sequence[int], timezone: str | None, ends: bool = False) -> Ints:
+def instants_of(table: Table, stamps: Stamps, rows: Ints, timezone: str | None, ends: bool = False) -> Ints:
     """Stamps with no offset are in `timezone`. One that `ends` an interval may show the clock before a change."""
     clock, offset = stamps.clock[rows], stamps.offset[rows]
     instants, bare = clock - np.nan_to_num(offset).astype(np.int64), np.flatnonzero(np.isnan(offset))

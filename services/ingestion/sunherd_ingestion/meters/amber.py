@@ -23,7 +23,7 @@ def read(table: Table, reading: Reading) -> list[Run]:
         if (quantity := _CHANNELS.get(column_name(kind).replace("_", ""))) is None:
             raise table.fault(of_kind[0], f"channel_type is {kind[:40]!r}, not general, controlledLoad or feedIn")
         for identifier in dict.fromkeys(identifiers[row] for row in of_kind):
-            own = [row for row in of_kind if identifiers[row] == identifier]
+            own = np.array([row for row in of_kind if identifiers[row] == identifier])
             zone = MARKET_TIME if in_market_time else None
             rows = Rows(table, stamps, own, reading.default_site, reading, in_market_time, zone)
             source = Source(f"{kind} {identifier}".strip(), quantity, reading.hints.unit or "kWh")

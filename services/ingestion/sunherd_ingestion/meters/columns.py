@@ -1,14 +1,13 @@
 """One column of values beside its stamps, as a run of mean power."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sunherd_core.arrays import Floats, Ints
 from sunherd_core.timeline import DAY, HOUR, MINUTE, Timeline
-from sunherd_ingestion.files.layout import MAX_YEARS, lay_out
+from sunherd_ingestion.files.layout import MAX_YEARS, lay_out, spacings
 from sunherd_ingestion.files.stamps import Stamps
 from sunherd_ingestion.files.table import Table
 from sunherd_ingestion.files.zones import NEVER, candidates, instants_of
@@ -29,7 +28,7 @@ class Rows:
 
     table: Table
     stamps: Stamps
-    rows: Sequence[int]
+    rows: Ints
     site: str
     reading: Reading
     ends: bool = False
@@ -38,12 +37,12 @@ class Rows:
 
     def without_skipped_hour(self, values: Floats) -> "Rows":
         """Some portals list the hour that the clocks skip, and leave it empty."""
-        rows, zone = np.asarray(self.rows), self._zone
+        rows, zone = self.rows, self._zone
         empty = rows[np.isnan(values[rows]) & np.isnan(self.stamps.offset[rows])]
         if not (zone and empty.size):
             return self
         kept = rows[~np.isin(rows, empty[candidates(self.stamps.clock[empty], zone)[0] == NEVER])]
-        return Rows(self.table, self.stamps, kept.tolist() or self.rows, self.site, self.reading, self.ends, self.zone)
+        return replace(self, rows=kept) if kept.size else self
 
     @property
     def _zone(self) -> str | None:
@@ -52,7 +51,7 @@ class Rows:
     @cached_property
     def instants(self) -> Ints:
         clock = self.stamps.clock[self.rows]
-        spacing = np.diff(np.unique(clock))
+        spacing = spacings(clock)
         if spacing.size and spacing.min() >= DAY - HOUR:
             raise CoarseError(self.table.path)
         instants = instants_of(self.table, self.stamps, self.rows, self._zone, self.ends)
@@ -93,7 +92,7 @@ class Rows:
 
     @property
     def _irregular(self) -> bool:
-        spacing = np.diff(np.unique(self.instants))
+        spacing = spacings(self.instants)
         return bool(spacing.size and ((spacing % spacing.min()).any() or HOUR % spacing.min()))
 
     def _in_order(self, values: Floats, known_only: bool = False) -> tuple[Ints, Floats]:

@@ -31,7 +31,7 @@ def read(table: Table, reading: Reading) -> list[Run]:
     for source in sources:
         own = table.only(entities[source.name])
         stamps, states = read_stamps(own, "last_changed", reading.hints.date_order), own.numbers("state")
-        rows = Rows(own, stamps, range(len(states)), reading.default_site, reading)
+        rows = Rows(own, stamps, own.rows, reading.default_site, reading)
         source = source._replace(unit=source.unit or _unit_of(source.name, rows, states))
         reading.note(f"Read {source.name} as {source.quantity} in {source.unit}; --unit says otherwise.")
         runs += rows.runs(source, states)

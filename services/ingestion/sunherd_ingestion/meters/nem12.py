@@ -79,7 +79,7 @@ def _days(document: Document, separator: str, zone: str) -> Iterator[Run]:
                 event = nem_reader.parse_400_row(row + [""] * _TRAILING_FIELDS, channel.interval_length)
                 if event.quality_method.upper().startswith("N"):
                     day.power_kw[event.start_interval - 1 : event.end_interval] = np.nan
-            elif begun and row[0] not in ("100", "300", "400", "500", "550", "900") and not row[0].startswith("#"):
+            elif begun and row[0] not in ("100", "300", "400", "500", "550", "900"):
                 raise InputError(f"starts with {row[0][:20]!r}, which is no NEM12 record")
             begun |= row[0] == "200"
         except InputError as error:

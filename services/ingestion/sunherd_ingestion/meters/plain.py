@@ -8,8 +8,9 @@ import numpy as np
 
 from sunherd_core.errors import InputError
 from sunherd_core.timeline import DAY
+from sunherd_ingestion.files.layout import spacings
 from sunherd_ingestion.files.stamps import DateOrder, Stamps, read_stamps
-from sunherd_ingestion.files.table import Table, column_name
+from sunherd_ingestion.files.table import Table
 from sunherd_ingestion.meters import headings
 from sunherd_ingestion.meters.columns import Rows
 from sunherd_ingestion.meters.hints import Hints
@@ -17,8 +18,6 @@ from sunherd_ingestion.meters.runs import Reading, Run
 
 _ENPHASE = {"date_time", "energy_produced_wh"}
 _TIME_ALONE = re.compile(r"(\d\d?:\d\d[\d:.]*( ?[AaPp][Mm])?)( ?[-\u2013] ?\d\d?:\d\d.*)?")
-_FOOTER = re.compile(r"(grand )?(total|sum|average|mean|gesamt)\w*\W*|", re.IGNORECASE)
-_MOST_EXTRA_ROWS = 3
 
 
 def is_header(names: Collection[str], hints: Hints) -> bool:
@@ -31,7 +30,6 @@ def is_header(names: Collection[str], hints: Hints) -> bool:
 def read(table: Table, reading: Reading) -> list[Run]:
     hints = reading.hints
     table, time = _with_whole_stamps(table, hints)
-    table, units = _body_of(table, time)
     site = headings.site_column(table.columns, hints)
     if site and site not in table.columns:
         raise InputError(f"--site-column names {site}, but there is only {', '.join(table.columns)[:500]}", table.path)
@@ -39,7 +37,9 @@ def read(table: Table, reading: Reading) -> list[Run]:
         sources = headings.choose_sources([name for name in table.columns if name not in (time, site)], hints)
     except InputError as error:
         raise InputError(str(error), table.path) from None
-    sources = [source._replace(unit=source.unit or headings.unit_in(units.get(source.name, ""))) for source in sources]
+    sources = [
+        source._replace(unit=source.unit or headings.unit_in(table.units.get(source.name, ""))) for source in sources
+    ]
     if not {source.name for source in sources} <= set(headings.CANONICAL):
         read_as = (f"{each.name} as {'import less export' if each.signed else each.quantity}" for each in sources)
         reading.note(f"Read {', '.join(read_as)}.")
@@ -83,31 +83,11 @@ def _with_whole_stamps(table: Table, hints: Hints) -> tuple[Table, str]:
     return replace(table, columns=table.columns | {times[0]: joined}), times[0]
 
 
-def _body_of(table: Table, time: str) -> tuple[Table, dict[str, str]]:
-    """Without the rows of units above the values and of totals below them, and what the former say of each column."""
-    cells, first, end = table.columns[time], 0, len(table.lines)
-
-    def holds_no_number(row: int) -> bool:
-        return not any(re.match(r"[+-]?[\d.]", column[row]) for column in table.columns.values())
-
-    while first < min(_MOST_EXTRA_ROWS, end - 1) and holds_no_number(first):
-        first += 1
-    while end > max(len(cells) - _MOST_EXTRA_ROWS, first + 1) and _is_footer(table, time, end - 1):
-        end -= 1
-    units = {name: column_name(" ".join(column[:first])) for name, column in table.columns.items()}
-    return table if (first, end) == (0, len(cells)) else table.only(range(first, end)), units
-
-
-def _is_footer(table: Table, time: str, row: int) -> bool:
-    label = next((column[row] for column in table.columns.values() if column[row]), "")
-    return bool(_FOOTER.fullmatch(table.columns[time][row]) and _FOOTER.fullmatch(label))
-
-
 def _stamps_are_ends(time: str, stamps: Stamps, reading: Reading) -> bool:
     if reading.hints.stamps or headings.names_an_end(time) or re.search("start|begin|from", time):
         return reading.hints.stamps == "end" if reading.hints.stamps else headings.names_an_end(time)
-    clock = np.unique(stamps.clock)
-    ends = len(clock) > 2 and clock[-1] % DAY == 0 and clock[0] % DAY == clock[1] - clock[0]
+    first, last, steps = stamps.clock.min(), stamps.clock.max(), spacings(stamps.clock)
+    ends = len(steps) > 1 and last % DAY == 0 and first % DAY == steps[0]
     edge, other = ("end", "start") if ends else ("start", "end")
     reading.note(f"{time} is read as each interval's {edge}; --stamps {other} says otherwise.")
     return bool(ends)

@@ -73,7 +73,7 @@ def _read(document: Document, reading: Reading) -> list[Run]:
         )
 
     table = parse_table(document, lambda names: reader_for(names) is not None, _EXPECTED)
-    return (reader_for(table.columns) or plain.read)(table, reading)
+    return (reader_for(table.columns) or plain.read)(table.body(), reading)
 
 
 def _history(site: str, timeline: Timeline, power_kw: dict[str, Floats], reading: Reading) -> History:

@@ -52,7 +52,7 @@ def read(document: Document, reading: Reading) -> list[Run]:
         table = Table(document.path, ",", [next(lines, 1) for _ in meter.values], cells)
         if meter.values and (quantity := _METERS.get(meter.type.lower())):
             values, stamps = table.numbers("value"), read_stamps(table, "date", reading.hints.date_order)
-            rows = Rows(table, stamps, range(len(values)), reading.default_site, reading).without_skipped_hour(values)
+            rows = Rows(table, stamps, table.rows, reading.default_site, reading).without_skipped_hour(values)
             runs += rows.runs(Source(meter.type, quantity, reading.hints.unit or UNITS.get(reply.unit.lower())), values)
     return runs
 

@@ -56,7 +56,7 @@ class Balance:
     def budget_line(self) -> list[dict[str, Any]]:
         """Equation 21: every way to spend it all, finer around the best."""
         most_kw = self._analysis.budget / self._analysis.pv_cost
-        sizes, tried = np.linspace(0, most_kw, 2 * _POINTS - 1)[1:], {}
+        sizes, tried = np.linspace(0, most_kw, 2 * _POINTS - 1)[1:], dict[float, float]()
         for _ in range(3):
             tried |= {pv_kw: self.shares(pv_kw, self._battery_beside(pv_kw)).total for pv_kw in sizes.tolist()}
             best, spacing = max(tried, key=lambda pv_kw: tried[pv_kw]), sizes[1] - sizes[0]

@@ -173,6 +173,6 @@ class _Book:
         return self.design("unregulated", size, yearly(home, self._sizing, self._prices, size))
 
 
-def payback_order(design: _Design) -> tuple[float, float, float]:
+def payback_order(design: Mapping[str, Any]) -> tuple[float, float, float]:
     """The paper's optimum is the shortest payback. Among those that never pay, the least bad for its price."""
     return design["payback_years"] or np.inf, design["simple_payback_years"] or np.inf, -design["npv"]

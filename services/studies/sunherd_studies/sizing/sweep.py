@@ -1,6 +1,8 @@
 """A year's totals for every size and rule, and the smallest system that meets Burgio and others' targets."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from sunherd_core.tariffs.prices import Prices
 from sunherd_studies.home import Home
 from sunherd_studies.options import Sizing
 from sunherd_studies.rules import Rule, Totals, follow_rule, off_peak_of, rule_for, unregulated
+from sunherd_studies.workers import usable_cores
 
 _LARGEST_IN_DAYS = 30
 """Of the home's use. No larger battery is searched."""
@@ -19,24 +22,38 @@ class Size(NamedTuple):
     battery_kwh: float
 
 
-def yearly(home: Home, sizing: Sizing, prices: Prices, size: Size, rule: Rule | None = None) -> Totals:
-    limits, load_kw = home.limits(size.battery_kwh, size.battery_kwh * sizing.kw_per_kwh), home.history.load_kw
-    totals = follow_rule(limits, rule or unregulated(len(load_kw)), load_kw, home.pv_kw(size.pv_kw), prices)
-    return Totals(*(total * home.per_year for total in totals))
+def yearly(home: Home, sizing: Sizing, prices: Prices, size: Size) -> Totals:
+    """In automatic."""
+    return _yearly(home, sizing, prices, size.pv_kw, [size.battery_kwh], unregulated(home.history.timeline.count))[0]
+
+
+def _yearly(
+    home: Home, sizing: Sizing, prices: Prices, pv_kw: float, sizes_kwh: Sequence[float], rule: Rule
+) -> list[Totals]:
+    batteries = [home.limits(capacity_kwh, capacity_kwh * sizing.kw_per_kwh) for capacity_kwh in sizes_kwh]
+    results = follow_rule(batteries, rule, home.history.load_kw, home.pv_kw(pv_kw), prices)
+    return [Totals(*(total * home.per_year for total in totals)) for totals in results]
 
 
 def sweep(
     home: Home, sizing: Sizing, prices: Prices, pv_sizes: Sequence[float], rules: Sequence[str]
 ) -> dict[tuple[str, Size], Totals]:
-    history, results = home.history, {}
+    history, pairs = home.history, list(product(pv_sizes, rules))
     off_peak = off_peak_of(prices.import_price, history.calendar.local(history.timeline.starts), prices.hours)
-    for pv_kw in pv_sizes:
-        net_kwh = (history.load_kw - home.pv_kw(pv_kw)) * prices.hours
-        for name in rules:
-            rule = rule_for(name, off_peak, net_kwh, sizing.discharge_efficiency)
-            for size in (Size(pv_kw, battery_kwh) for battery_kwh in sizing.battery_kwh):
-                results[name, size] = yearly(home, sizing, prices, size, rule)
-    return results
+
+    def run(pair: tuple[float, str]) -> list[Totals]:
+        pv_kw, name = pair
+        rule = rule_for(
+            name, off_peak, (history.load_kw - home.pv_kw(pv_kw)) * prices.hours, sizing.discharge_efficiency
+        )
+        return _yearly(home, sizing, prices, pv_kw, sizing.battery_kwh, rule)
+
+    with ThreadPoolExecutor(usable_cores()) as threads:  # The simulator lets go of the interpreter's lock.
+        return {
+            (name, Size(pv_kw, battery_kwh)): totals
+            for (pv_kw, name), results in zip(pairs, threads.map(run, pairs), strict=True)
+            for battery_kwh, totals in zip(sizing.battery_kwh, results, strict=True)
+        }
 
 
 def smallest_system(home: Home, sizing: Sizing, prices: Prices) -> Size | None:
