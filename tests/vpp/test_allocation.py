@@ -1,11 +1,13 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 from sunherd_core.calendar import Calendar
 from sunherd_core.timeline import DAY, HOUR
-from sunherd_vpp.allocation import Supply, allocate
+from sunherd_vpp import allocation
+from sunherd_vpp.allocation import Supply, allocate, deliverable_kwh
 from sunherd_vpp.day_matching import _like_days
 from sunherd_vpp.steering import with_few_changes
 from tests.support.exact_allocation import least_cost
@@ -30,6 +32,21 @@ def test_the_flow_keeps_every_limit_costs_what_an_lp_does_and_falls_short_only_i
     assert cost == approx(least_cost(supply, met_kwh * 0.999), abs=0.01, rel=0.01)
     worst = (met_kwh / wanted_kwh).min()
     assert worst > 0.98 or least_cost(supply, wanted_kwh * (worst + 0.02)) is None
+
+
+@pytest.mark.parametrize("share", [0.3, 0.9, 1.2])
+def test_a_large_group_solved_in_parts_gives_as_much_at_nearly_the_same_cost(monkeypatch, share):
+    rng, homes = np.random.default_rng(0), 500
+    energy_kwh, cost = np.cumsum(rng.uniform(0, [4, 1, 1, 1], (homes, 4)), axis=1), rng.uniform(0.1, 0.4, homes)
+    supply = Supply(rng.uniform(0.5, 1.5, (homes, 4)), energy_kwh, energy_kwh[:, 0] / 4, cost, cost + 0.1, 100.0)
+    wanted_kwh = share * deliverable_kwh(supply, np.full(4, 1000.0)).min() * np.ones(4)
+    in_parts = allocate(supply, wanted_kwh)
+    monkeypatch.setattr(allocation, "PART_HOMES", homes)
+    whole = allocate(supply, wanted_kwh)
+    assert in_parts.given_kwh.sum(axis=0) == approx(whole.given_kwh.sum(axis=0), rel=2e-3)
+    assert (
+        in_parts.cost == approx(whole.cost, rel=0.01) and (in_parts.given_kwh.cumsum(axis=1) <= energy_kwh + 2e-3).all()
+    )
 
 
 def test_a_small_correction_changes_few_homes_each_by_enough_for_its_agent_to_write():

@@ -4,6 +4,7 @@ source -> a home's stored or prepared energy -> (within its power) each slot -> 
 """
 
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ _UNITS_PER_DOLLAR = 10_000
 _SOURCE, _SINK, _RECOVERY, _FIRST_SLOT = range(4)
 _MOST_LEVELS = 8
 _ENOUGH = 1 - 1e-5
+PART_HOMES = 160
+"""A large group is solved in parts: the cheapest flow's time grows faster than the homes, and it holds the
+interpreter's lock throughout."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,11 @@ class Supply:
     prepared_cost: Floats
     recovery_kwh: float = 0.0
     """What the group must still have at the end. It comes before the event."""
+
+    def part(self, homes: Ints, recovery_kwh: float = 0.0) -> "Supply":
+        by_home = self.most_kwh, self.energy_kwh, self.prepared_kwh, self.stored_cost, self.prepared_cost
+        most_kwh, energy_kwh, prepared_kwh, stored_cost, prepared_cost = (each[homes] for each in by_home)
+        return Supply(most_kwh, energy_kwh, prepared_kwh, stored_cost, prepared_cost, recovery_kwh)
 
 
 class Allocation(NamedTuple):
@@ -71,10 +80,23 @@ class _Network:
         arcs = [np.broadcast_arrays(*kind) for kind in kinds]
         self.tails, self.heads, self.capacities, self.costs = map(np.concatenate, zip(*arcs, strict=True))
         self.edges = np.cumsum([0, *(len(kind[0]) for kind in arcs)])
-        self.slots = slots
+        self.slots, self.homes, self._able = slots, len(energy), able
+
+    def _capacities_for(self, demand: Ints) -> Ints:
+        return np.append(demand, self.capacities[len(demand) :])
+
+    def most_of(self, demand: Ints) -> Ints:
+        """A flow that meets a possible demand: by home, what it gives in each slot and then keeps for the recovery."""
+        solver, flows = max_flow.SimpleMaxFlow(), np.zeros((self.homes, self.slots + 1), dtype=np.int64)
+        arcs = solver.add_arcs_with_capacity(self.tails, self.heads, self._capacities_for(demand))
+        solver.solve(_SOURCE, _SINK)
+        by_kind = np.split(solver.flows(arcs), self.edges)
+        flows[self.giving], flows[self._able, -1] = by_kind[3], by_kind[5]
+        return flows
 
     def fill_evenly(self, wanted: Ints) -> Ints:
-        """The largest share of each slot's want that can be met, with the worst slot's as large as can be."""
+        """By slot and then for the recovery, the most of each want that can be met, with the worst share as large
+        as can be."""
         solver = max_flow.SimpleMaxFlow()
         solver.add_arcs_with_capacity(self.tails, self.heads, self.capacities)
         slots = np.arange(self.slots)
@@ -84,7 +106,7 @@ class _Network:
             solver.solve(_SOURCE, _SINK)
             return solver.optimal_flow()
 
-        self.capacities[self.slots] = recovery = flow(0 * wanted) if self.capacities[self.slots] else 0
+        recovery = flow(0 * wanted) if self.capacities[self.slots] else 0
         solver.set_arc_capacity(self.slots, recovery)
         met, open_ = 0 * wanted, wanted > 0
         for _ in range(_MOST_LEVELS):
@@ -100,15 +122,19 @@ class _Network:
             met, open_ = demand, open_ & ~tight
             if share >= _ENOUGH or not open_.any():
                 break
-        return met
+        return np.append(met, recovery)
 
-    def cheapest(self, demand: Ints, homes: int) -> Allocation:
-        solver, capacities = min_cost_flow.SimpleMinCostFlow(), np.concatenate([demand, self.capacities[self.slots :]])
+    def cheapest(self, demand: Ints) -> Allocation | None:
+        """`demand` is by slot, and then for the recovery. None if it cannot be met."""
+        solver, homes = min_cost_flow.SimpleMinCostFlow(), self.homes
+        capacities = self._capacities_for(demand)
         costs = np.round(np.clip(self.costs, -1e3, 1e3) * _UNITS_PER_DOLLAR).astype(np.int64)
         arcs = solver.add_arcs_with_capacity_and_unit_cost(self.tails, self.heads, capacities, costs)
         total = int(capacities[: self.slots + 1].sum())
         solver.set_nodes_supplies(np.array([_SOURCE, _SINK]), np.array([total, -total]))
-        if (status := solver.solve()) != solver.OPTIMAL:
+        if (status := solver.solve()) == solver.INFEASIBLE:
+            return None
+        if status != solver.OPTIMAL:
             raise RuntimeError(f"the allocation's flow is {status}")
         flows_kwh = solver.flows(arcs) / _UNITS_PER_KWH
         given_kwh, prepared_kwh = np.zeros((homes, self.slots)), np.zeros(homes)
@@ -117,14 +143,43 @@ class _Network:
 
 
 def deliverable_kwh(supply: Supply, wanted_kwh: Floats) -> Floats:
-    return _Network(supply).fill_evenly(_whole(wanted_kwh)) / _UNITS_PER_KWH
+    return _Network(supply).fill_evenly(_whole(wanted_kwh))[:-1] / _UNITS_PER_KWH
 
 
 def allocate(supply: Supply, wanted_kwh: Floats) -> Allocation:
     """As much of what is wanted in each slot as can be had, at the least cost."""
-    network = _Network(supply)
-    allocation = network.cheapest(network.fill_evenly(_whole(wanted_kwh)), len(supply.most_kwh))
-    return allocation._replace(given_kwh=_smoothed(allocation, supply))
+    parts, wanted = _like_parts(supply), _whole(np.append(wanted_kwh, supply.recovery_kwh))
+    networks = [_Network(supply.part(homes)) for homes in parts]
+    allocations = _each_cheapest(networks, _shared_out(supply, parts, wanted)) if len(parts) > 1 else None
+    if allocations is None:  # At the group's limit, where a flow through all of it says what each part must give.
+        whole = _Network(supply)
+        flows = whole.most_of(whole.fill_evenly(wanted[:-1]))
+        allocations = _each_cheapest(networks, [flows[homes].sum(axis=0) for homes in parts])
+    assert allocations is not None
+    given_kwh, prepared_kwh = np.zeros(supply.most_kwh.shape), np.zeros(len(supply.most_kwh))
+    for homes, allocation in zip(parts, allocations, strict=True):
+        given_kwh[homes], prepared_kwh[homes] = _smoothed(allocation, supply.part(homes)), allocation.prepared_kwh
+    return Allocation(given_kwh, prepared_kwh, sum(allocation.cost for allocation in allocations))
+
+
+def _like_parts(supply: Supply) -> list[Ints]:
+    """Homes are dealt out in order of cost, so that each part is the group in small and has the same margin."""
+    count = max(len(supply.most_kwh) // PART_HOMES, 1)
+    mostly_prepared = supply.prepared_kwh > supply.energy_kwh[:, -1] / 2
+    order = np.argsort(np.where(mostly_prepared, supply.prepared_cost, supply.stored_cost), kind="stable")
+    return [np.sort(order[first::count]) for first in range(count)]
+
+
+def _shared_out(supply: Supply, parts: list[Ints], wanted: Ints) -> list[Ints]:
+    """In proportion to the energy that each part can use."""
+    usable_kwh = np.minimum(supply.energy_kwh[:, -1], supply.most_kwh.sum(axis=1))
+    running = np.cumsum([0, *(usable_kwh[homes].sum() + 1e-9 for homes in parts)])
+    return list(np.diff(np.round(np.outer(running / running[-1], wanted)).astype(np.int64), axis=0))
+
+
+def _each_cheapest(networks: list[_Network], demands: list[Ints]) -> list[Allocation] | None:
+    allocations = list(takewhile(bool, map(_Network.cheapest, networks, demands)))
+    return [each for each in allocations if each] if len(allocations) == len(networks) else None
 
 
 def _smoothed(allocation: Allocation, supply: Supply) -> Floats:

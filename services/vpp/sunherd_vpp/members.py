@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, func, select
 
@@ -57,6 +57,8 @@ class Member(NamedTuple):
 class Roll:
     members: list[Member]
     prices: PriceBook
+    worked_out: dict[object, dict[int, Any]] = field(default_factory=dict)
+    """By window and site, what one set of offers leaves for the next."""
 
 
 def followed_plan(plan: Plan | None) -> Plan | None:
@@ -101,7 +103,7 @@ def _members(connection: Connection, settings: Settings, numbers: list[int], now
     known = known.outerjoin(tables.books, books.site == latest.site).outerjoin(
         tables.conduct, conduct.site == latest.site
     )
-    states = {row.site: row for row in connection.execute(known.where(latest.site.between(*bounds)))}
+    states = {row.site: row for row in connection.execute(known.where(latest.site.between(*bounds))).all()}
     shadows = {
         row.site: row
         for row in connection.execute(tables.shadows.select().where(tables.shadows.c.site.between(*bounds)))

@@ -1,8 +1,9 @@
 """Turns one request into a promise to the operator, pledges from homes, and the commands that go out ahead."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,8 @@ class Promise(BaseModel):
 class Pledged(NamedTuple):
     promise: Promise
     pledges: Pledges
-    directives: list[Directive]
+    directives: Callable[[], list[Directive]]
+    """Not worked out for a preview."""
 
 
 def pledge(
@@ -86,7 +88,7 @@ def pledge(
     cost = allocation.cost - fairness_costs(firm) / share @ allocation.given_kwh.sum(axis=1)
     cost *= (1 - request.margin_pct / 100) * float(np.abs(asked_kw).sum()) / max(float(given_kw.sum()), _SOME)
     promise = _promise(request.window, steps, int(given_kw.any(axis=1).sum()), cost)
-    return Pledged(promise, pledges, _directives(expected, firm, now, others, asked_kw, level_kwh))
+    return Pledged(promise, pledges, partial(_directives, expected, firm, now, tuple(others), asked_kw, level_kwh))
 
 
 def _promise(window: Window, steps: list[PromiseStep], sites: int, cost: float) -> Promise:

@@ -32,6 +32,30 @@ class Span(NamedTuple):
 
 
 @compiled
+def lay_course(
+    course: Floats,
+    load_kw: Floats,
+    pv_kw: Floats,
+    weights: Floats,
+    leads: Ints,
+    buy: Floats,
+    sell: Floats,
+    export_limit_kw: Floats,
+) -> None:
+    """From quantiles by lead, weighted, and with no limit on import and no pledge."""
+    load = pv = 0.0
+    for t, lead in enumerate(leads):
+        if t == 0 or lead != leads[t - 1]:
+            load = pv = 0.0
+            for level in range(weights.shape[1]):
+                load += load_kw[lead, level] * weights[0, level]
+                pv += pv_kw[lead, level] * weights[1, level]
+        course[LOAD, t], course[PV, t], course[BUY, t], course[SELL, t] = load, pv, buy[t], sell[t]
+        course[EXPORT_LIMIT, t], course[IMPORT_LIMIT, t] = export_limit_kw[t], np.inf
+        course[PLEDGED, t] = course[FLOOR, t] = course[CEILING, t] = np.nan
+
+
+@compiled
 def _bounds(limits: Limits, course: Floats, t: int) -> tuple[float, float]:
     """The battery's hardest charge and discharge that break no limit and curtail nothing."""
     load, pv = course[LOAD, t], course[PV, t]

@@ -109,7 +109,7 @@ def pledge_all(desk: Desk) -> None:
             claimed.append(event.pledges)
             if event.pledges.window.start > now + COMMANDS_AHEAD_SECONDS:
                 continue
-            new += ahead
+            new += ahead()
         pledges = event.pledges
         new += directives.recovering(pledges, set(pledges.sites[pledges.asked_kw.any(axis=1)].tolist()) - out)
     open_accounts(connection, live, now)

@@ -45,6 +45,8 @@ def withdraw_quotes(connection: Connection, name: str, start: int, end: int) -> 
 
 def load_series(connection: Connection, names: Collection[str], start: int, end: int) -> dict[str, PriceSeries]:
     """With the days before `start` from which a missing price is estimated."""
+    if not names:
+        return {}
     timeline = Timeline.covering(floor_to(start, FINEST_STEP) - ESTIMATE_DAYS * DAY, end, FINEST_STEP)
     stored = zip(names, PRICES.read(connection, list(names), timeline), strict=True)
     return {name: PriceSeries(name, timeline, each[:, PRICE], each[:, PROVISIONAL]) for name, each in stored}

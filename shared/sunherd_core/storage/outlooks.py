@@ -43,8 +43,11 @@ class Forecast(NamedTuple):
 
     @classmethod
     def from_row(cls, row: Record) -> "Forecast":
-        numbers = np.frombuffer(row.numbers, "<f2").reshape(2, HORIZON_HOURS, len(LEVELS)).astype(np.float32)
-        return cls(row.site, row.issued, row.basis, row.weather_hours, row.model, Quantiles(*numbers))
+        site, issued, basis, weather_hours, model, packed = (
+            row  # By position, which is many times quicker than by name.
+        )
+        numbers = np.frombuffer(packed, "<f2").reshape(2, HORIZON_HOURS, len(LEVELS)).astype(np.float32)
+        return cls(site, issued, basis, weather_hours, model, Quantiles(numbers[0], numbers[1]))
 
 
 def store_forecasts(connection: Connection, made: Sequence[Forecast]) -> None:
@@ -56,7 +59,7 @@ def store_forecasts(connection: Connection, made: Sequence[Forecast]) -> None:
 
 def forecasts_issued(connection: Connection, first: int, last: int, issued: int) -> dict[int, Forecast]:
     query = select(forecasts).where(forecasts.c.site.between(first, last), forecasts.c.issued == issued)
-    return {row.site: Forecast.from_row(row) for row in connection.execute(query)}
+    return {row.site: Forecast.from_row(row) for row in connection.execute(query).all()}
 
 
 def newest_forecast(connection: Connection, site: int) -> Forecast | None:
@@ -80,10 +83,10 @@ class Plan:
 
     @classmethod
     def from_row(cls, row: Record) -> "Plan":
-        numbers = np.frombuffer(row.numbers, "<f8", len(row.numbers) // 8 // _PLAN_COLUMNS * _PLAN_COLUMNS)
-        timeline = Timeline(row.start, row.step, len(numbers) // _PLAN_COLUMNS)
-        described = row.inputs, row.planner, row.automatic_reason
-        return cls(row.site, row.cycle, row.made_at, timeline, *described, numbers.reshape(-1, _PLAN_COLUMNS))
+        site, cycle, made_at, start, step, inputs, planner, reason, packed = row
+        steps = len(packed) // 8 // _PLAN_COLUMNS
+        numbers = np.frombuffer(packed, "<f8", steps * _PLAN_COLUMNS).reshape(steps, _PLAN_COLUMNS)
+        return cls(site, cycle, made_at, Timeline(start, step, steps), inputs, planner, reason, numbers)
 
     @property
     def bands(self) -> Records:
@@ -117,5 +120,5 @@ def store_plans(connection: Connection, made: Sequence[Plan]) -> None:
 
 
 def plans_between(connection: Connection, first: int, last: int) -> dict[int, Plan]:
-    rows = connection.execute(select(plans).where(plans.c.site.between(first, last)))
+    rows = connection.execute(select(plans).where(plans.c.site.between(first, last))).all()
     return {row.site: Plan.from_row(row) for row in rows}

@@ -75,7 +75,8 @@ def sign_in(given: SignIn, request: Request, response: Response) -> Session:
 
 @router.delete("", status_code=204)
 def sign_out(request: Request, response: Response) -> None:
-    secret = request.cookies.get(COOKIE, "")
+    if not (secret := request.cookies.get(COOKIE)):
+        return
     check_csrf(request, secret)
     with request.app.state.runtime.engine.begin() as connection:
         close_session(connection, secret)

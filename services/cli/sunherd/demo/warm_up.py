@@ -14,7 +14,7 @@ from sunherd_core.tariffs.prices import prices_on
 from sunherd_core.timeline import HOUR, Timeline
 from sunherd_optimiser.hindsight import possible_savings
 from sunherd_optimiser.planner import Expectation, decide, extra_cost
-from sunherd_vpp.projection import Span, project
+from sunherd_vpp.projection import Span, lay_course, project
 
 
 def _plan_once() -> None:
@@ -24,6 +24,7 @@ def _plan_once() -> None:
     possible_savings(limits, power_kw[:, 0], power_kw[:, 0], prices)
     extra_cost(decision.problem, decision.bands, decision.bands, 0)
     course, steps = np.zeros((9, 1)), np.zeros(1, np.int64)
+    lay_course(course, *np.zeros((2, 1, 1), np.float32), np.zeros((2, 1), np.float32), steps, *np.zeros((3, 1)))
     project(limits, 0.0, decision.bands, steps, course, 0.0, 0.0, Span(0, 0, 1), 1, np.zeros((5, 1)), np.zeros(7))
 
 

@@ -8,9 +8,9 @@ from sunherd_core.calendar import Calendar
 from sunherd_core.errors import InputError
 from sunherd_core.timeline import HOUR, MINUTE
 from sunherd_ingestion.battery.record import BatteryRecord
+from sunherd_ingestion.files.delimited import read_table
 from sunherd_ingestion.files.layout import lay_out
 from sunherd_ingestion.files.stamps import DateOrder, read_stamps
-from sunherd_ingestion.files.table import read_table
 from sunherd_ingestion.files.zones import instants_of
 
 _CHARGES = ("soc_kwh", "soc_pct", "soc_fraction")

@@ -10,10 +10,11 @@ from sunherd_core.errors import InputError
 from sunherd_core.tariffs.series import Quote
 from sunherd_core.textfile import parse_json
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR
+from sunherd_ingestion.files.delimited import find_table
 from sunherd_ingestion.files.documents import read_documents
 from sunherd_ingestion.files.layout import lay_out
 from sunherd_ingestion.files.stamps import read_stamps
-from sunherd_ingestion.files.table import Table, find_table
+from sunherd_ingestion.files.table import Table
 from sunherd_ingestion.files.zones import MARKET_TIME, instants_of
 from sunherd_ingestion.prices.amber import quotes_in
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from sunherd_core.equipment import Battery, Grid
 from sunherd_core.errors import InputError
 from sunherd_core.site import Place, Site
+from sunherd_ingestion.files.delimited import find_table, read_table
 from sunherd_ingestion.files.documents import Document
-from sunherd_ingestion.files.table import Table, find_table, read_table
+from sunherd_ingestion.files.table import Table
 
 _ALIASES = {"time_zone": "timezone", "tz": "timezone", "lat": "latitude", "lon": "longitude", "holiday": "holidays"}
 _NUMERIC = ("itude", "_kwh", "_kw", "_efficiency", "_cost", "_minutes")

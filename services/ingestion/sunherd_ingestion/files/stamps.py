@@ -21,7 +21,7 @@ DateOrder = Literal["day-first", "month-first"]
 _EPOCH = date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = 25569
 _MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
-_TIME_STARTS = re.compile(r"[T ](?=\d\d?:\d\d|\d\d? ?[AP]M)|(?<=\d)T(?=\d)")
+_TIME_STARTS = re.compile(r"[T ](?=\d\d?:\d\d|\d\d? ?[AP]M)|(?<=\d)T(?=\d)|(?<=\d{4}-\d\d-\d\d) ")
 _TIME = re.compile(
     r"(\d\d?)(?::?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?)? ?(?:([AP])\.?M\.?)?"
     r" ?(Z|UTC|GMT)?(?:([+-])(\d\d?)(?::?(\d\d))?)?(?: UTC)?",

@@ -9,9 +9,10 @@ from sunherd_core.arrays import Floats
 from sunherd_core.errors import InputError
 from sunherd_core.history import Weather
 from sunherd_core.site import Place
+from sunherd_ingestion.files.delimited import read_table
 from sunherd_ingestion.files.layout import lay_out
 from sunherd_ingestion.files.stamps import DateOrder, read_stamps
-from sunherd_ingestion.files.table import Table, read_table
+from sunherd_ingestion.files.table import Table
 from sunherd_ingestion.files.zones import instants_of
 
 EVERY_SITE = ""

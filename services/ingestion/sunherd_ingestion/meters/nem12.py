@@ -14,8 +14,8 @@ from sunherd_core.arrays import Floats
 from sunherd_core.errors import InputError
 from sunherd_core.spec import FIRST_YEAR, LAST_YEAR
 from sunherd_core.timeline import DAY, HOUR, MINUTE, Timeline, to_seconds
+from sunherd_ingestion.files.delimited import MAX_TITLE_ROWS, split_rows
 from sunherd_ingestion.files.documents import Document
-from sunherd_ingestion.files.table import MAX_TITLE_ROWS, split_rows
 from sunherd_ingestion.files.zones import MARKET_TIME, candidates
 from sunherd_ingestion.meters.columns import MAX_VALUE
 from sunherd_ingestion.meters.runs import Quantity, Reading, Run, grouped

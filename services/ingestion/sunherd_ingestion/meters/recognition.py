@@ -12,8 +12,8 @@ from sunherd_core.errors import InputError
 from sunherd_core.history import History
 from sunherd_core.site import Place
 from sunherd_core.timeline import Timeline
+from sunherd_ingestion.files.delimited import NoHeaderError, parse_table
 from sunherd_ingestion.files.documents import Document
-from sunherd_ingestion.files.table import NoHeaderError, parse_table
 from sunherd_ingestion.meters import amber, ausgrid, home_assistant, nem12, plain, solaredge
 from sunherd_ingestion.meters.hints import Hints
 from sunherd_ingestion.meters.runs import CoarseError, Reading, Run, assemble, grouped

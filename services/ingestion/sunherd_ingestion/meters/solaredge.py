@@ -8,9 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from sunherd_core.errors import InputError, describe_faults
 from sunherd_core.textfile import parse_json
+from sunherd_ingestion.files.delimited import NoHeaderError
 from sunherd_ingestion.files.documents import Document
 from sunherd_ingestion.files.stamps import read_stamps
-from sunherd_ingestion.files.table import NoHeaderError, Table
+from sunherd_ingestion.files.table import Table
 from sunherd_ingestion.meters.columns import Rows
 from sunherd_ingestion.meters.headings import Source
 from sunherd_ingestion.meters.hints import UNITS

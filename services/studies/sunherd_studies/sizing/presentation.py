@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from sunherd_studies.report.parts import Chart, Report, Section, Table, describe_home, figure
-from sunherd_studies.sizing.study import payback_order
+from sunherd_studies.sizing.designs import payback_order
 
 _Fields = Mapping[str, Any]
 _HEADINGS = ["PV kW", "Battery kWh", "Bill", "Saving", "Capital", "NPV", "Payback", "Simple", "Instalment", "Balance"]
@@ -78,6 +78,17 @@ def _by_size(title: str, unit: str, field: str, groups: Mapping[str, Sequence[_F
     return Chart(title, "line", "Battery, kWh", unit, lines)
 
 
+def _ranking(home: _Fields, years: int) -> Table:
+    def row(standing: _Fields) -> list[str]:
+        quickest = standing["quickest_battery"] or {}
+        now, ever = (figure(standing[name], ",.0f") for name in ("bill", "lifetime_cost"))
+        size, bill = figure(quickest.get("battery_kwh"), ".4g"), figure(quickest.get("bill"), ",.0f")
+        return [standing["tariff"], now, _named(standing["highest_npv"], home), ever, size, bill]
+
+    headings = ["Tariff", "Bill now", "Best buy", f"Cost over {years} years", "Quickest battery kWh", "Its bill"]
+    return Table("Tariffs, the cheapest first", headings, list(map(row, home["tariffs"])))
+
+
 def _section(home: _Fields, options: _Fields, currency: str) -> Section:
     first = home["tariffs"][0]
     lead = (
@@ -92,27 +103,8 @@ def _section(home: _Fields, options: _Fields, currency: str) -> Section:
     quickest = [
         min(own, key=payback_order) for each in by_strategy.values() if (own := [d for d in each if d["battery_kwh"]])
     ]
-    ranking = [
-        [each["tariff"], f"{each['bill']:z,.0f}", _named(each["highest_npv"], home), f"{each['lifetime_cost']:z,.0f}"]
-        + [
-            figure((each["quickest_battery"] or {}).get(name), ",.4g" if "kwh" in name else ",.0f")
-            for name in ("battery_kwh", "bill")
-        ]
-        for each in home["tariffs"]
-    ]
     parts: list[Table | Chart] = [
-        Table(
-            "Tariffs, the cheapest first",
-            [
-                "Tariff",
-                "Bill now",
-                "Best buy",
-                f"Cost over {options['years']} years",
-                "Quickest battery kWh",
-                "Its bill",
-            ],
-            ranking,
-        ),
+        _ranking(home, options["years"]),
         _by_size(f"Saving on {first['tariff']}", f"{currency} a year", "saving", at_pv),
         _by_size("Net present value", currency, "npv", by_pv if len(by_pv) > 1 else at_pv),
         Table(

@@ -5,23 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from sunherd_core.arrays import Floats
 from sunherd_core.errors import InputError
 from sunherd_core.history import History
 from sunherd_core.tariffs.model import Tariff
-from sunherd_core.tariffs.prices import Prices, prices_on
+from sunherd_core.tariffs.prices import prices_on
 from sunherd_core.tariffs.series import PriceSeries
 from sunherd_core.timeline import DAY, HOUR
 from sunherd_studies.checks import check_clock, check_tariffs
 from sunherd_studies.home import Home, homes_of
 from sunherd_studies.options import Costs, Sizing
 from sunherd_studies.rules import Totals
-from sunherd_studies.sizing.economics import Appraiser
+from sunherd_studies.sizing.designs import DesignBook
 from sunherd_studies.sizing.scheduled import LEAST_DAYS, Inputs, Trial, can_schedule, gains_over_automatic
-from sunherd_studies.sizing.sweep import Size, smallest_system, sweep, yearly
+from sunherd_studies.sizing.sweep import Size, sweep
 from sunherd_studies.workers import Progress, quietly
 
 NEW_ARRAYS_KW = (0.0, 2.0, 4.0, 6.0, 8.0, 10.0)
-_Design = dict[str, Any]
 
 
 def run_sizing(
@@ -42,33 +42,10 @@ def run_sizing(
     for home in homes:
         for tariff in tariffs:
             check_clock(home.history, tariff)
-    trials = _trials(homes, arrays, len(tariffs), sizing, notes)
-    gains = gains_over_automatic(Inputs(homes, tariffs, series, sizing), trials, progress, jobs) if trials else {}
-
-    appraiser, studied = Appraiser(sizing), []
-    rules = [name for name in sizing.strategy if name != "sunherd"]
-    for number, (home, pv_sizes) in enumerate(zip(homes, arrays, strict=True)):
-        designs, ranking = [], []
-        for index, tariff in enumerate(tariffs):
-            prices = prices_on(tariff, home.history.calendar, home.history.timeline, series)
-            if estimated := float(prices.estimated.sum()) * prices.hours:
-                notes.append(f"{home.history.site} on {tariff.name}: {estimated:g} hours are at estimated prices.")
-            results = sweep(home, sizing, prices, pv_sizes, rules)
-            for size in (Size(pv_kw, battery_kwh) for pv_kw in pv_sizes for battery_kwh in sizing.battery_kwh):
-                if (gain := gains.get(Trial(number, index, size))) is not None or (
-                    not size.battery_kwh and "sunherd" in sizing.strategy and can_schedule(home)
-                ):
-                    automatic = yearly(home, sizing, prices, size)
-                    results["sunherd", size] = automatic if gain is None else Totals(*(automatic + gain).tolist())
-            book = _Book(home, sizing, appraiser, tariff, prices)
-            designs += (own := [book.design(name, size, totals) for (name, size), totals in results.items()])
-            ranking.append(book.standing(own))
-            if not index:
-                smallest = book.smallest()
-        ranking.sort(key=lambda each: each["lifetime_cost"])
-        studied.append(
-            home.describe() | _use_of(home) | {"tariffs": ranking, "smallest_system": smallest, "designs": designs}
-        )
+    inputs, trials = Inputs(homes, tariffs, series, sizing), _trials(homes, arrays, len(tariffs), sizing, notes)
+    gains, studied = gains_over_automatic(inputs, trials, progress, jobs) if trials else {}, []
+    for number, pv_sizes in enumerate(arrays):
+        studied.append(_study_home(inputs, number, pv_sizes, gains, notes))
         progress("Sweeping", number + 1, len(homes))
     if not sizing.model_fields_set & Costs.model_fields.keys():
         notes.append(
@@ -80,6 +57,27 @@ def run_sizing(
         "homes": studied,
         "notes": notes,
     }
+
+
+def _study_home(
+    inputs: Inputs, number: int, pv_sizes: list[float], gains: Mapping[Trial, Floats], notes: list[str]
+) -> dict[str, Any]:
+    home, sizing, books, designs, ranking = inputs.homes[number], inputs.sizing, [], [], []
+    for index, tariff in enumerate(inputs.tariffs):
+        prices = prices_on(tariff, home.history.calendar, home.history.timeline, inputs.series)
+        if estimated := float(prices.estimated.sum()) * prices.hours:
+            notes.append(f"{home.history.site} on {tariff.name}: {estimated:g} hours are at estimated prices.")
+        results = sweep(home, sizing, prices, pv_sizes, [name for name in sizing.strategy if name != "sunherd"])
+        if "sunherd" in sizing.strategy and can_schedule(home):
+            for (_, size), automatic in sweep(home, sizing, prices, pv_sizes, ["unregulated"]).items():
+                gain = gains[Trial(number, index, size)] if size.battery_kwh else np.zeros(len(automatic))
+                results["sunherd", size] = Totals._make((automatic + gain).tolist())
+        books.append(book := DesignBook(home, sizing, tariff, prices))
+        designs += (own := [book.design(name, size, totals) for (name, size), totals in results.items()])
+        ranking.append(book.standing(own))
+    ranking.sort(key=lambda each: each["lifetime_cost"])
+    smallest = books[[each.name for each in inputs.tariffs].index(ranking[0]["tariff"])].smallest()
+    return home.describe() | _use_of(home) | {"tariffs": ranking, "smallest_system": smallest, "designs": designs}
 
 
 def _pv_sizes(home: Home, sizing: Sizing) -> list[float]:
@@ -127,52 +125,3 @@ def _use_of(home: Home) -> dict[str, Any]:
         "night_share": night,
         "load_by_hour": (by_hour / by_hour.sum()).tolist(),
     }
-
-
-class _Book:
-    """One home's designs on one tariff, each against the home as it is."""
-
-    def __init__(self, home: Home, sizing: Sizing, appraiser: Appraiser, tariff: Tariff, prices: Prices) -> None:
-        self._home, self._sizing, self._appraiser, self._tariff, self._prices = home, sizing, appraiser, tariff, prices
-        self._bills: dict[float, float] = {}
-
-    def _without_battery(self, pv_kw: float) -> float:
-        if pv_kw not in self._bills:
-            self._bills[pv_kw] = yearly(self._home, self._sizing, self._prices, Size(pv_kw, 0)).bill
-        return self._bills[pv_kw]
-
-    def design(self, strategy: str, size: Size, totals: Totals) -> _Design:
-        home, with_pv = self._home, self._without_battery(size.pv_kw)
-        savings = with_pv - totals.bill, self._without_battery(home.installed_kw) - with_pv
-        appraisal = self._appraiser.appraise(size.battery_kwh, max(size.pv_kw - home.installed_kw, 0), *savings)
-        return {
-            "tariff": self._tariff.name,
-            "strategy": strategy,
-            "pv_kw": size.pv_kw if home.gross else None,
-            "battery_kwh": size.battery_kwh,
-            **totals._asdict(),
-            **home.shares(size.pv_kw, totals.import_kwh, totals.spilled_kwh)._asdict(),
-            **appraisal._asdict(),
-        }
-
-    def standing(self, designs: list[_Design]) -> dict[str, Any]:
-        bill, best = self._without_battery(self._home.installed_kw), max(designs, key=lambda each: each["npv"])
-        with_battery = [each for each in designs if each["battery_kwh"]]
-        return {
-            "tariff": self._tariff.name,
-            "bill": bill,
-            "lifetime_cost": self._appraiser.lifetime_cost(bill) - best["npv"],
-            "highest_npv": best,
-            "quickest_battery": min(with_battery, key=payback_order, default=None),
-        }
-
-    def smallest(self) -> _Design | None:
-        home = self._home
-        if not (home.can_resize_pv and home.load_kwh and (size := smallest_system(home, self._sizing, self._prices))):
-            return None
-        return self.design("unregulated", size, yearly(home, self._sizing, self._prices, size))
-
-
-def payback_order(design: Mapping[str, Any]) -> tuple[float, float, float]:
-    """The paper's optimum is the shortest payback. Among those that never pay, the least bad for its price."""
-    return design["payback_years"] or np.inf, design["simple_payback_years"] or np.inf, -design["npv"]
