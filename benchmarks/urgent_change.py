@@ -20,11 +20,10 @@ CHANGES = 20
 resource.setrlimit(resource.RLIMIT_NOFILE, (WAITING + 1000, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
 inverter = SimulatedInverter("124", PAPER_BATTERY, lambda _: (1.0, 0.0), time.time, 3.0)
 with cluster_of(WAITING + 1) as cluster, serving_modbus(inverter) as port:
-    options, began = ("--server", f"http://127.0.0.1:{cluster.port}", "--device", f"127.0.0.1:{port}"), time.time()
+    options = "--server", f"http://127.0.0.1:{cluster.port}", "--device", f"127.0.0.1:{port}"
     agent = Service(["agent", *options], cluster.folder / "agent.log", token=cluster.tokens[0])
     cluster.stack.callback(agent.kill)
     wait_for(lambda: inverter.battery_kw)
-    report("The agent's start, to its first reading of the inverter", time.time() - began, "s")
     for token in cluster.tokens[1:]:
         device = cluster.stack.enter_context(socket.create_connection(("127.0.0.1", cluster.port)))
         device.sendall(

@@ -1,6 +1,7 @@
 import httpx
 import pytest
 
+from sunherd_api.console import overview
 from sunherd_core.storage import tables
 from sunherd_core.timeline import HOUR
 from tests.support.harness import site_fields
@@ -81,3 +82,22 @@ def test_sites_are_searched_filtered_and_counted(service):
         "/console/data/fleet", headers={"Authorization": f"Bearer {service.keys['viewer']}"}
     ).json()
     assert (overview["power"]["load_kw"], overview["power"]["reporting"], overview["capacity_kwh"]) == (1, 1, 10)
+
+
+def test_a_large_fleets_figures_are_scaled_up_from_a_sample(small_service, monkeypatch):
+    for number in range(4):
+        small_service.add_home(f"home{number}", opted_in=True)
+    small_service.run_hours(1)
+    small_service.cycle()
+
+    def figures():
+        headers = {"Authorization": f"Bearer {small_service.keys['viewer']}"}
+        fleet, flexibility = (
+            small_service.http.get(f"/console/data/{part}", headers=headers).json() for part in ("fleet", "flexibility")
+        )
+        return flexibility["sampled"], fleet["day"]["load_kw"][-1], flexibility["windows"][0]["down_kw"]
+
+    sampled, load_kw, down_kw = figures()
+    monkeypatch.setattr(overview, "MOST_CHARTED", 2)
+    assert (sampled, load_kw) == (False, 4) and down_kw > 1
+    assert figures() == (True, 4, pytest.approx(down_kw, rel=0.05))

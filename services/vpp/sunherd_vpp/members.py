@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from math import ceil
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, func, select
@@ -83,6 +84,12 @@ def call_roll(
     for _, near in groupby(numbers, lambda number: number // _SPAN):
         members += _members(connection, settings, list(near), now, unavailable)
     return Roll(members, PriceBook(connection, min(numbers, default=0), max(numbers, default=0)))
+
+
+def sample_of(numbers: Sequence[int], most: int) -> list[int]:
+    """About `most` of them, from all through the fleet, in runs that are quick to read."""
+    spans = (list(near) for _, near in groupby(numbers, lambda number: number // _SPAN))
+    return [number for span in spans for number in span[: ceil(len(span) * most / len(numbers))]]
 
 
 def _spoken_for(connection: Connection, numbers: Sequence[int], window: Window) -> list[int]:

@@ -1,6 +1,7 @@
-"""The fleet's power, stored energy and savings, summed for the first page."""
+"""The fleet's power, stored energy, savings and flexibility, summed for the first page."""
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,38 +15,75 @@ from sunherd_core.storage.database import json_field
 from sunherd_core.storage.fleet import parse_tariff
 from sunherd_core.storage.series import BATTERY, INTERVALS, LOAD, PV
 from sunherd_core.storage.tables import latest, ledger, sites, tariffs
-from sunherd_core.timeline import DAY, FINEST_STEP, MINUTE, Timeline, floor_to, to_iso
+from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, MINUTE, Timeline, floor_to, to_iso
+from sunherd_vpp.flexibility import flexibility_of
+from sunherd_vpp.groups import EVERYONE, get_group, sites_in
+from sunherd_vpp.members import call_roll, sample_of
+from sunherd_vpp.request import MARGIN_PCT, Window
+from sunherd_vpp.scheduling import claims
 
 router = APIRouter()
 
 MOST_SUMMED = 20_000
 MOST_CHARTED = 1000
 """Past these, an even sample of the sites is scaled up."""
+_FEW = 200
 _RECENT_STEPS = 3
 _FLOWS = [PV, LOAD, BATTERY]
 
 
-class Overviews:
-    """However many consoles are open, a process sums a large fleet once a minute."""
+class Kept:
+    """However many consoles are open, a process sums a large fleet only now and then."""
 
-    def __init__(self) -> None:
-        self._lock, self._made_for, self._overview = threading.Lock(), -1, dict[str, Any]()
+    def __init__(self, work: Callable[[Connection, Call], dict[str, Any]], seconds: int) -> None:
+        self._work, self._seconds, self._lock = work, seconds, threading.Lock()
+        self._until, self._result = 0, dict[str, Any]()
 
     def current(self, call: Call) -> dict[str, Any]:
         with self._lock:
-            if self._made_for != call.now // MINUTE or self._overview["sites"] <= MOST_CHARTED:
+            if call.now >= self._until:
                 with call.reading() as connection:
-                    self._overview, self._made_for = _overview(connection, call.now), call.now // MINUTE
-            return self._overview
+                    self._result = self._work(connection, call)
+                self._until = call.now + self._seconds * (self._result["sites"] > _FEW)
+            return self._result
+
+
+class Overviews:
+    def __init__(self) -> None:
+        self.fleet, self.flexibility = Kept(_overview, MINUTE), Kept(_flexibility, 5 * MINUTE)
 
 
 @router.get("/fleet")
 def show_overview(call: Viewer, request: Request) -> dict[str, Any]:
-    return request.app.state.overviews.current(call) | {"now": call.now}
+    return request.app.state.overviews.fleet.current(call) | {"now": call.now}
 
 
-def _overview(connection: Connection, now: int) -> dict[str, Any]:
-    numbers = list(connection.scalars(select(sites.c.id).order_by(sites.c.id)))
+@router.get("/flexibility")
+def show_flexibility(call: Viewer, request: Request) -> dict[str, Any]:
+    return request.app.state.overviews.flexibility.current(call)
+
+
+def _flexibility(connection: Connection, call: Call) -> dict[str, Any]:
+    """For three windows of two hours, from the next half hour."""
+    numbers = sites_in(connection, get_group(connection, EVERYONE))
+    chosen, first = sample_of(numbers, MOST_CHARTED), floor_to(call.now + 35 * MINUTE, 30 * MINUTE)
+    windows = [Window(start, start + 2 * HOUR) for start in range(first, first + 6 * HOUR, 2 * HOUR)]
+    roll = call_roll(connection, call.settings, chosen, Window(first, windows[-1].end), call.now)
+    scale, pledged = len(numbers) / max(len(chosen), 1), claims(connection, call.now)
+    found = [flexibility_of(roll, window, call.now, pledged, MARGIN_PCT) for window in windows]
+    return {
+        "sites": len(numbers),
+        "available": round(found[0].available_sites * scale),
+        "sampled": scale > 1,
+        "windows": [
+            {"start": each.start, "up_kw": each.up.firm_kw * scale, "down_kw": each.down.firm_kw * scale}
+            for each in found
+        ],
+    }
+
+
+def _overview(connection: Connection, call: Call) -> dict[str, Any]:
+    now, numbers = call.now, list(connection.scalars(select(sites.c.id).order_by(sites.c.id)))
     capacity_kwh = json_field(connection, sites.c.spec, "battery", "capacity_kwh").as_float()
     stored = select(func.sum(latest.c.soc_kwh), func.sum(capacity_kwh)).join_from(
         sites, latest, latest.c.site == sites.c.id

@@ -1,5 +1,6 @@
 """Sites, their state, and their devices' tokens."""
 
+import json
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -100,6 +101,8 @@ def list_sites(
         query = query.where(why.in_(FAULTS) | sites.c.id.in_(select(alerts.c.site)))
     with call.reading() as connection:
         if search:
+            if json.dumps(search, ensure_ascii=False)[1:-1] == search:  # Far quicker than parsing every site's JSON.
+                query = query.where(sites.c.spec.icontains(search, autoescape=True))
             described = (json_field(connection, sites.c.spec, name).as_string() for name in ("name", "region", "tags"))
             query = query.where(or_(*(text.icontains(search, autoescape=True) for text in (sites.c.name, *described))))
         total = connection.scalar(query.with_only_columns(func.count())) or 0

@@ -62,10 +62,10 @@ function timeAxis({ from, to, zone }) {
   };
 }
 
-function valueAxis(unit, extra) {
+function valueAxis(unit, size, extra) {
   return {
     beginAtZero: true, title: { display: true, text: unit, color: paint("soft") }, border: { display: false },
-    grid: { color: ({ tick }) => token(tick?.value === 0 ? "soft" : "grid") }, ticks: { color: paint("soft"), maxTicksLimit: 8 },
+    grid: { color: ({ tick }) => token(tick?.value === 0 ? "soft" : "grid") }, ticks: { color: paint("soft"), maxTicksLimit: size === "short" ? 5 : 8, autoSkip: false },
     afterFit: (axis) => { axis.width = AXIS_WIDTH; }, ...extra,
   };
 }
@@ -113,7 +113,7 @@ export function timeChart(title, unit, span, datasets, { size = "", digits = 1, 
   };
   return draw(title, size, {
     type: "line", data: { datasets }, plugins: span.now ? [nowLine(span.now)] : [],
-    options: { parsing: false, interaction: { mode: "atTime" }, scales: { x: timeAxis(span), y: valueAxis(unit, axis) }, plugins: { tooltip } },
+    options: { parsing: false, interaction: { mode: "atTime" }, scales: { x: timeAxis(span), y: valueAxis(unit, size, axis) }, plugins: { tooltip } },
   });
 }
 
@@ -136,5 +136,5 @@ export function barChart(title, unit, labels, values) {
   const datasets = [{ label: title, colour: "battery", data: values, backgroundColor: ({ raw }) => token(raw < 0 ? "bad" : "battery"), borderRadius: 3, maxBarThickness: 36 }];
   const x = { grid: { display: false }, border: { display: false }, ticks: { color: paint("soft"), maxRotation: 0, autoSkipPadding: 16 } };
   const tooltip = { callbacks: { label: ({ raw }) => ` ${number(raw, 2)} ${unit}` } };
-  return draw(title, "short", { type: "bar", data: { labels, datasets }, options: { scales: { x, y: valueAxis(unit) }, plugins: { tooltip } } });
+  return draw(title, "short", { type: "bar", data: { labels, datasets }, options: { scales: { x, y: valueAxis(unit, "short") }, plugins: { tooltip } } });
 }

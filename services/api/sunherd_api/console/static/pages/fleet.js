@@ -3,7 +3,7 @@
 import { get, may, now, syncClock } from "../api.js";
 import { barChart, line, regular, timeChart } from "../charts.js";
 import { badge, banner, card, empty, facts, h, heading, hint, link, meter, table, tile } from "../dom.js";
-import { DAY, HOUR, MINUTE, ago, clock, count, date, energy, iso, moment, money, ms, number, percent, power } from "../format.js";
+import { DAY, HOUR, MINUTE, ago, clock, count, date, energy, moment, money, ms, number, percent, power } from "../format.js";
 import { localZone } from "../forms.js";
 import { live } from "../live.js";
 import { ALERTS, EVENT_KINDS, REASONS, alertBadges, modeBadge } from "../words.js";
@@ -12,7 +12,9 @@ import { siteLink } from "./sites.js";
 const LATE_CYCLE = 75 * MINUTE, OLD_WEATHER = 12 * HOUR;
 
 export function fleetPage() {
-  const flexibility = live(loadFlexibility, showFlexibility, 300);
+  // It takes the server longest, so it is asked for once the rest is shown.
+  let panel;
+  const flexibility = () => (panel ??= live(() => get("data/flexibility"), showFlexibility, 300));
   const load = async () => {
     const [{ now: serverTime, ...overview }, status, attention, events] = await Promise.all([
       get("data/fleet"), get("/fleet"), get("/sites", { attention: true, limit: 6 }), get("/events", { limit: 20 })]);
@@ -33,7 +35,7 @@ function showFleet({ overview, status, attention, events }, flexibility) {
       h("section.card.double", h("h2", "The last 24 hours"), dayChart(overview.day)),
       card("Service", service(status, overview)),
       card(["Needs attention ", attention.total > 0 && badge(number(attention.total), "warn")], needingAttention(attention)),
-      card("Firm flexibility", flexibility),
+      card("Firm flexibility", flexibility()),
       card("Saving against automatic", savings(overview.savings))),
   ];
 }
@@ -94,28 +96,20 @@ function needingAttention({ items, total }) {
   ];
 }
 
-async function loadFlexibility() {
-  const first = Math.ceil(now() / (30 * MINUTE) + 0.1) * 30 * MINUTE, windows = [];
-  for (const start of [0, 2, 4].map((hours) => first + hours * HOUR)) {
-    windows.push(await get("/groups/all/flexibility", { start: iso(start), end: iso(start + 2 * HOUR) }));
-  }
-  return windows;
-}
-
-function showFlexibility(windows) {
-  if (!windows[0].sites) return empty("No household has opted in to events.");
+function showFlexibility({ sites, available, sampled, windows }) {
+  if (!sites) return empty("No household has opted in to events.");
   return [
     table("Firm flexibility", [
       ["For two hours from", ({ start }) => clock(start)],
-      ["Discharge", ({ up }) => power(up.firm_kw), "number"],
-      ["Charge", ({ down }) => power(down.firm_kw), "number"],
+      ["Discharge", (window) => power(window.up_kw), "number"],
+      ["Charge", (window) => power(window.down_kw), "number"],
     ], windows),
-    hint(`Held despite drop-outs and a bad day, by ${number(windows[0].available_sites)} of ${count(windows[0].sites, "home")} that have opted in. `,
-      may("operator") && link("/events/+", "Call an event")),
+    hint(`Held despite drop-outs and a bad day, by ${number(available)} of ${count(sites, "home")} that have opted in. `,
+      sampled && "Estimated from a sample. ", may("operator") && link("/events/+", "Call an event")),
   ];
 }
 
 function savings(byCurrency) {
   const charts = Object.entries(byCurrency).map(([currency, days]) => barChart("Saving by day", currency, Object.keys(days).map(date), Object.values(days)));
-  return charts.length ? charts : empty("The ledger starts with the first whole hour of readings.");
+  return charts.length ? [charts, hint("A day that is behind may hold energy that is bought and not yet used, or an event that is paid for apart.")] : empty("The ledger starts with the first whole hour of readings.");
 }
