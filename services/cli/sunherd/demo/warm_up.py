@@ -24,7 +24,8 @@ def _plan_once() -> None:
     possible_savings(limits, power_kw[:, 0], power_kw[:, 0], prices)
     extra_cost(decision.problem, decision.bands, decision.bands, 0)
     course, steps = np.zeros((9, 1)), np.zeros(1, np.int64)
-    lay_course(course, *np.zeros((2, 1, 1), np.float32), np.zeros((2, 1), np.float32), steps, *np.zeros((3, 1)))
+    quantiles_kw, flat = np.zeros((2, 1), np.float32), np.zeros(1)
+    lay_course(course, quantiles_kw, quantiles_kw, quantiles_kw, steps, flat, flat, flat)
     project(limits, 0.0, decision.bands, steps, course, 0.0, 0.0, Span(0, 0, 1), 1, np.zeros((5, 1)), np.zeros(7))
 
 

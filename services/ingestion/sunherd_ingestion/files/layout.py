@@ -11,7 +11,7 @@ MAX_YEARS = 30
 
 def spacings(instants: Ints) -> Ints:
     """Between neighbouring instants, in order and without repeats."""
-    steps = np.diff(np.sort(instants, kind="stable"))
+    steps = np.diff(np.sort(instants, kind="stable")).astype(np.int64)
     return steps[steps > 0]
 
 
