@@ -88,7 +88,9 @@ def test_schemathesis_finds_no_server_error(service):
                     case.path_parameters[name] = known[name]
                 if case.path.endswith("/next"):
                     case.query = (case.query or {}) | {"wait": 0}
-                reply = case.call(base_url=str(service.http.base_url), headers={"Authorization": f"Bearer {key}"})
+                reply = case.call(
+                    timeout=120, base_url=str(service.http.base_url), headers={"Authorization": f"Bearer {key}"}
+                )
                 case.validate_response(reply, checks=[not_a_server_error])
 
             if mode is GenerationMode.POSITIVE or operation.query or operation.body:

@@ -127,7 +127,7 @@ def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
         assert (installed / data).is_file()
     run = {
         "cwd": tmp_path,
-        "env": environment() | {"PYTHONPATH": str(installed), "NUMBA_DISABLE_JIT": "1"},
+        "env": environment() | {"PYTHONPATH": str(installed)},
         "capture_output": True,
         "text": True,
         "check": True,
