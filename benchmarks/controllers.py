@@ -14,7 +14,9 @@ STRATEGIES = ["no-battery", "automatic", "mpc", "dqn", "a2c", "ppo", "default"]
 if __name__ == "__main__":
     [home] = read_homes(REFERENCE / "data/homes/ausgrid-1-halfhourly-3y.csv", place=PLACE).histories
     year = home.on(Timeline(home.timeline.start + 90 * DAY, HOUR, 365 * 24))
-    results = run_backtest(Backtest([year], [BUILT_IN["bean-khan-6"]], STRATEGIES, refit_hours=2160), jobs=1)
+    results = run_backtest(
+        Backtest([year], [BUILT_IN["bean-khan-6"]], STRATEGIES, refit_hours=2880, learning_steps=20_000), jobs=1
+    )
     for summary in map(results.summary, STRATEGIES):
         report(f"{summary.strategy}, bill", summary.bill)
         report("  self-consumption", 100 * summary.self_consumption, "%")
