@@ -11,6 +11,7 @@ from sqlalchemy import Connection, func, select
 from sunherd_api.calls import Call, Viewer
 from sunherd_api.fleet_status import SAVINGS_DAYS
 from sunherd_api.paging import number
+from sunherd_core.arrays import Floats
 from sunherd_core.storage.database import json_field
 from sunherd_core.storage.fleet import parse_tariff
 from sunherd_core.storage.series import BATTERY, INTERVALS, LOAD, PV
@@ -28,6 +29,7 @@ MOST_SUMMED = 20_000
 MOST_CHARTED = 1000
 """Past these, an even sample of the sites is scaled up."""
 _FEW = 200
+_AT_ONCE = 250
 _RECENT_STEPS = 3
 _FLOWS = [PV, LOAD, BATTERY]
 
@@ -104,6 +106,12 @@ def _sample(numbers: list[int], most: int) -> tuple[list[int], float]:
     return chosen, len(numbers) / max(len(chosen), 1)
 
 
+def _flows(connection: Connection, numbers: list[int], timeline: Timeline) -> Floats:
+    """A block of sites at a time, which keeps each query on its index."""
+    blocks = (numbers[first : first + _AT_ONCE] for first in range(0, max(len(numbers), 1), _AT_ONCE))
+    return np.concatenate([INTERVALS.read(connection, each, timeline)[..., _FLOWS] for each in blocks]).astype(float)
+
+
 def _named(pv_kw: Any, load_kw: Any, battery_kw: Any) -> dict[str, Any]:
     return {"pv_kw": pv_kw, "load_kw": load_kw, "battery_kw": battery_kw, "grid_kw": load_kw - pv_kw - battery_kw}
 
@@ -112,7 +120,7 @@ def _power_now(connection: Connection, numbers: list[int], now: int) -> dict[str
     """Each site's newest whole interval of the last quarter hour."""
     chosen, scale = _sample(numbers, MOST_SUMMED)
     timeline = Timeline(floor_to(now, FINEST_STEP) - _RECENT_STEPS * FINEST_STEP, FINEST_STEP, _RECENT_STEPS)
-    power_kw = INTERVALS.read(connection, chosen, timeline)[:, ::-1][..., _FLOWS].astype(float)
+    power_kw = _flows(connection, chosen, timeline)[:, ::-1]
     whole = ~np.isnan(power_kw).any(axis=2)
     reporting = np.flatnonzero(whole.any(axis=1))
     if not reporting.size:
@@ -124,7 +132,7 @@ def _power_now(connection: Connection, numbers: list[int], now: int) -> dict[str
 def _last_day(connection: Connection, numbers: list[int], now: int) -> dict[str, Any]:
     chosen, scale = _sample(numbers, MOST_CHARTED)
     timeline = Timeline(floor_to(now, FINEST_STEP) - DAY, FINEST_STEP, DAY // FINEST_STEP)
-    power_kw = INTERVALS.read(connection, chosen, timeline)[..., _FLOWS].astype(float)
+    power_kw = _flows(connection, chosen, timeline)
     whole = ~np.isnan(power_kw).any(axis=2, keepdims=True)
     sums_kw = np.where(whole.any(axis=0), np.where(whole, power_kw, 0).sum(axis=0) * scale, np.nan)
     series = {name: list(map(number, values)) for name, values in _named(*sums_kw.T).items()}
