@@ -121,7 +121,7 @@ def _power_now(connection: Connection, numbers: list[int], now: int) -> dict[str
     chosen, scale = _sample(numbers, MOST_SUMMED)
     timeline = Timeline(floor_to(now, FINEST_STEP) - _RECENT_STEPS * FINEST_STEP, FINEST_STEP, _RECENT_STEPS)
     power_kw = _flows(connection, chosen, timeline)[:, ::-1]
-    whole = ~np.isnan(power_kw).any(axis=2)
+    whole = ~np.isnan(power_kw.sum(axis=2))
     reporting = np.flatnonzero(whole.any(axis=1))
     if not reporting.size:
         return None
