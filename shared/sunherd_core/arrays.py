@@ -18,7 +18,8 @@ def compiled(function: _Function) -> _Function:
     """Compile with numba on first use, keeping the function's signature for the type checker."""
     import numba  # Here, so that the types above cost no compiler at import.
 
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable folder for the cache, as in a read-only container.
-        return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(_Function, numba.njit(**options)(function))

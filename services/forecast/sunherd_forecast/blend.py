@@ -4,18 +4,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from quantile_forest import ExtraTreesQuantileRegressor
 
 from sunherd_core.arrays import Floats, Ints, Mask
 from sunherd_forecast.calibration import Width
 from sunherd_forecast.features import EXACT
+from sunherd_forecast.forest import QuantileForest, fit_forest
 from sunherd_forecast.network import QuantileNetwork, fit_network
 
 _FOREST_SHARE = 0.4
 _HELD_OUT_EVERY = 4
 _HISTORY_BLUR, _WEATHER_BLUR = 0.2, 0.05
 _MISSING = -1e3
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 8000
 
 
 class Examples(NamedTuple):
@@ -39,7 +39,7 @@ class Effort(NamedTuple):
 @dataclass(frozen=True)
 class Blend:
     levels: tuple[float, ...]
-    forest: ExtraTreesQuantileRegressor
+    forest: QuantileForest
     networks: list[QuantileNetwork]
     width: Width
     unit_column: int | None
@@ -88,10 +88,8 @@ def _fit(
     rows = rng.choice(
         len(features), min(effort.forest_rows, len(features)), replace=False, p=weights[0] / weights[0].sum()
     )
-    # One sample to a leaf: with all of them, the night's zeros make one leaf that exhausts memory.
-    forest = ExtraTreesQuantileRegressor(
-        effort.trees, min_samples_leaf=10, max_features=0.3, max_samples_leaf=1, random_state=0
-    ).fit(np.nan_to_num(features[rows], nan=_MISSING), targets[0, rows])
+    known = np.nan_to_num(features[rows], nan=_MISSING)
+    forest = fit_forest(known, targets[0, rows], effort.trees, np.random.default_rng(0))
     updates = min(effort.updates, 100 + len(features) // 10)
     networks = [
         fit_network(features, targets[n % 2], weights[n % 2], levels_array, blur, updates, rng)

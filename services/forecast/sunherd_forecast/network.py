@@ -3,7 +3,7 @@
 A forest can only cut its inputs into boxes, whereas the best forecast is often a smooth weighing of them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -37,7 +37,9 @@ class QuantileNetwork:
     def activations(self, inputs: Floats) -> list[Floats]:
         layers = [inputs]
         for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
-            layers.append(np.maximum(layers[-1] @ weights + bias, 0))
+            layer = layers[-1] @ weights
+            layer += bias
+            layers.append(np.maximum(layer, np.zeros_like(bias), out=layer))
         return [*layers, layers[-1] @ self.weights[-1] + self.biases[-1]]
 
 
@@ -58,24 +60,32 @@ def fit_network(
     network = _untrained(features, np.quantile(target, levels), rng)
     inputs = network.standardise(features)
     target, weight, levels = (x.astype(np.float32) for x in (target, weight / weight.mean(), levels))
-    parameters = network.weights + network.biases
-    momenta, energies = ([np.zeros_like(parameter) for parameter in parameters] for _ in range(2))
+    # All the parameters are views of one vector, so that an update is a few operations rather than a few dozen.
+    parts, layer_count = network.weights + network.biases, len(network.weights)
+    parameters = np.concatenate([part.ravel() for part in parts])
+    gradient, momentum, energy, decay = np.zeros((4, len(parameters)), np.float32)
+    decay[: sum(part.size for part in network.weights)] = _WEIGHT_DECAY
+    views, gradients = _shaped_like(parts, parameters), _shaped_like(parts, gradient)
+    network = replace(network, weights=views[:layer_count], biases=views[layer_count:])
     shape, dropout = (16 * _BATCH, len(blur)), _INPUT_DROPOUT * (blur > 0)
     jitter = (rng.standard_normal(shape) * blur).astype(np.float32)
     kept = ((rng.random(shape) >= dropout) / (1 - dropout)).astype(np.float32)
     for update in range(1, updates + 1):
-        batch = rng.integers(len(inputs), size=_BATCH)
-        noise = rng.integers(len(kept) - _BATCH) + np.arange(_BATCH)
-        layers = network.activations((inputs[batch] + jitter[noise]) * kept[noise])
-        slope = ((layers[-1] > target[batch, None]) - levels) * weight[batch, None] / _BATCH
+        batch, first = rng.integers(len(inputs), size=_BATCH), rng.integers(len(kept) - _BATCH)
+        noise = slice(first, first + _BATCH)
+        layers = network.activations((inputs.take(batch, 0) + jitter[noise]) * kept[noise])
+        slope = ((layers[-1] > target[batch, None]) - levels) * (weight[batch, None] / _BATCH)
+        _propagate_back(network, layers, slope, gradients[:layer_count], gradients[layer_count:])
+        momentum += 0.1 * (gradient + 1e-30 - momentum)  # A dead unit's would decay into denormals, which are slow.
+        energy += max(0.01, 1 / update) * (gradient**2 + 1e-16 - energy)
         rate = _LEARNING_RATE * min(update / 50, 1 - update / updates)
-        for parameter, gradient, momentum, energy in zip(
-            parameters, _gradients(network, layers, slope), momenta, energies, strict=True
-        ):
-            momentum += 0.1 * (gradient - momentum)
-            energy += max(0.01, 1 / update) * (gradient**2 + 1e-16 - energy)
-            parameter -= rate * (momentum / np.sqrt(energy) + _WEIGHT_DECAY * (parameter.ndim - 1) * parameter)
+        parameters -= rate * (momentum / np.sqrt(energy) + decay * parameters)
     return network
+
+
+def _shaped_like(parts: list[Floats], vector: Floats) -> list[Floats]:
+    pieces = np.split(vector, np.cumsum([part.size for part in parts])[:-1])
+    return [piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=True)]
 
 
 def _untrained(features: Floats, start: Floats, rng: np.random.Generator) -> QuantileNetwork:
@@ -91,12 +101,13 @@ def _untrained(features: Floats, start: Floats, rng: np.random.Generator) -> Qua
     return QuantileNetwork(centre, spread, list(weights), biases)
 
 
-def _gradients(network: QuantileNetwork, layers: list[Floats], slope: Floats) -> list[Floats]:
-    of_weights: list[Floats] = []
-    of_biases: list[Floats] = []
+def _propagate_back(
+    network: QuantileNetwork, layers: list[Floats], slope: Floats, of_weights: list[Floats], of_biases: list[Floats]
+) -> None:
+    every_row = np.ones(len(slope), np.float32)
     for depth in reversed(range(len(network.weights))):
-        of_weights.insert(0, layers[depth].T @ slope)
-        of_biases.insert(0, slope.sum(axis=0))
+        np.matmul(layers[depth].T, slope, out=of_weights[depth])
+        np.matmul(every_row, slope, out=of_biases[depth])
         if depth:
-            slope = (slope @ network.weights[depth].T) * (layers[depth] > 0)
-    return of_weights + of_biases
+            slope = slope @ network.weights[depth].T
+            slope *= layers[depth] > 0

@@ -20,7 +20,7 @@ from sunherd_core.arrays import Floats, Mask, compiled
 from sunherd_core.band import automatic_bands
 from sunherd_core.equipment import Limits
 from sunherd_core.physics import Flows, power_range, simulate
-from sunherd_optimiser.problem import TOLERANCE, WISH_PRICE, Problem, recovery_path
+from sunherd_optimiser.problem import TOLERANCE, WISH_PRICE, Problem, middle, recovery_path
 
 log = logging.getLogger(__name__)
 
@@ -236,7 +236,7 @@ def _bounds(
 def _costs(limits: Limits, import_price: Floats, export_price: Floats, leftover_value: float) -> Floats:
     """A trace of cost settles ties in favour of automatic: use the grid late, cycle little and curtail last."""
     steps = len(import_price)
-    trace = 2.0 ** np.ceil(np.log2(np.median(np.abs(import_price)) + 1e-3)) * 1e-5  # Rounded, so it seldom changes.
+    trace = 2.0 ** np.ceil(np.log2(middle(np.abs(import_price)) + 1e-3)) * 1e-5  # Rounded, so it seldom changes.
     sooner = trace * (2 - np.arange(steps) / steps)
     costs = np.zeros((6, steps))
     costs[CHARGE], costs[DISCHARGE] = trace / steps / 4, limits.wear_cost + trace / steps / 4

@@ -48,12 +48,19 @@ class Breach(NamedTuple):
 
 
 @compiled
+def middle(values: Floats) -> float:
+    """The median. numba takes seconds to compile NumPy's."""
+    ranked = np.sort(values)
+    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+
+
+@compiled
 def fair_leftover_value(limits: Limits, import_price: Floats, export_price: Floats) -> float:
     """More than surplus solar would sell for, so that it is not dumped; less than it saves the home at a cheap hour,
     so that it is not hoarded."""
     cheap = np.sort(import_price)[(len(import_price) - 1) // 4]
     serving = (cheap - limits.wear_cost) * limits.discharge_efficiency
-    selling = max(float(np.median(export_price)), 0.0) / limits.charge_efficiency
+    selling = max(middle(export_price), 0.0) / limits.charge_efficiency
     return max(min((selling + serving) / 2, serving * 0.999), 0.0)
 
 

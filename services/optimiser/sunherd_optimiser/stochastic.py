@@ -83,7 +83,8 @@ def _work_backwards(
     curves[:, _WIDTH, :count], curves[:, _WORTH, :count] = span / count, leftover_value
     # For several scenarios, the worth of all that is stored up to each cell's edge.
     totals, before = np.empty((regimes + 1, cells + 1)), np.empty((scenarios, cells + 1))
-    totals[:] = np.arange(cells + 1) * (span / cells * leftover_value)
+    for edge in range(cells + 1):
+        totals[:, edge] = edge * (span / cells * leftover_value)
 
     for t in range(steps - 1, -1, -1):
         buy, sell = import_price[t], max(export_price[t], 0.0)
@@ -95,7 +96,8 @@ def _work_backwards(
             storable = _list_uses(uses, limits, hours, load_kw[t, k], pv_kw[t, k], buy, sell, export_kw, wish_price)
             if scenarios == 1:
                 count = _merge(mean, count, uses, storable, span, merged)
-                mean[:, :count] = merged[:, :count]
+                for piece in range(count):
+                    mean[_WIDTH, piece], mean[_WORTH, piece] = merged[_WIDTH, piece], merged[_WORTH, piece]
             else:
                 _merge_on_cells(curves, totals, regime_of[k], uses, storable / span * cells, span / cells, before, k)
         if scenarios > 1:

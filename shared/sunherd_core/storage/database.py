@@ -23,11 +23,13 @@ from sqlalchemy import (
     create_engine,
     event,
     func,
+    literal,
     make_url,
     select,
     type_coerce,
 )
 from sqlalchemy.exc import ArgumentError
+from sqlalchemy.types import NullType
 
 from sunherd_core.errors import InputError
 
@@ -93,7 +95,8 @@ def replace_all(table: Table, where: str = "") -> str:
 def among(connection: Connection, column: ColumnElement[Any], values: Collection[Any]) -> ColumnElement[bool]:
     """`column IN values` with the list as one parameter, so that its length neither costs time nor meets a limit."""
     if is_postgres(connection):
-        return column == any_(cast(cast(_array_literal(list(values)), Text), ARRAY(column.type)))
+        # A literal of the array's own type is parsed once. Cast from text, it would be parsed again for each row.
+        return column == any_(cast(literal(_array_literal(list(values)), NullType()), ARRAY(column.type)))
     return column.in_(select(func.json_each(json.dumps(list(values))).table_valued("value")))
 
 
