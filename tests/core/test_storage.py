@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,7 +10,7 @@ from sqlalchemy import select, text
 from sunherd_core.errors import ConflictError, InputError
 from sunherd_core.storage import tables
 from sunherd_core.storage.backup import back_up, restore
-from sunherd_core.storage.database import connect
+from sunherd_core.storage.database import among, connect
 from sunherd_core.storage.retention import expire
 from sunherd_core.storage.schema import upgrade
 from sunherd_core.storage.series import HOURS
@@ -118,3 +119,12 @@ def test_deleting_a_site_leaves_nothing_of_it(service):
     service.ok("DELETE", "/sites/home")
     assert [table.name for table in tables.BY_SITE if service.rows(table)] == []
     assert service.call("GET", "/device/schedule", key=service.tokens["home"]).status_code == 401
+
+
+def test_postgresql_parses_a_list_of_values_once_and_not_for_each_row(new_database):
+    upgrade(engine := connect(new_database("postgres")))
+    with engine.connect() as connection:
+        query = select(tables.ledger).where(among(connection, tables.ledger.c.day, [7, 8])).compile(engine)
+        plan = " ".join(connection.exec_driver_sql(f"EXPLAIN {query}", query.params).scalars())
+    engine.dispose()
+    assert re.search(r"ANY \('\{7,8\}'::\w+\[\]\)", plan), plan
