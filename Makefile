@@ -2,14 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 KERNELS := $(shell grep -rl --include='*.py' '@compiled' shared services)
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-rl lint format benchmarks constraints
 
 demo: .venv/product .venv/kernels
 	$(BIN)/sunherd demo $(ARGS)
 
-test: .venv/tools .venv/kernels
-	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest --numprocesses 3 --dist loadgroup $(ARGS)
+test: .venv/compiled
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 test-rl: .venv/tools .venv/kernels
 	$(INSTALL) --editable '.[rl]'
@@ -58,4 +59,8 @@ $(BIN)/python:
 # numba's cache misses a change in a function that another file's kernel inlines.
 .venv/kernels: $(KERNELS) | $(BIN)/python
 	find shared services -name '*.nb[ic]' -delete
+	touch $@
+
+.venv/compiled: .venv/tools .venv/kernels
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.support.warm_up
 	touch $@

@@ -71,30 +71,33 @@ def test_a_batch_keeps_its_good_readings_and_names_the_others(service):
         assert rejected["index"] == index and cause in rejected["cause"]
 
 
-def test_schemathesis_finds_no_server_error(service):
-    service.add_home()
-    service.run_hours(2)
-    schema = schemathesis.openapi.from_dict(service.http.get("/openapi.json").json())
+def test_schemathesis_finds_no_server_error(start_service, new_database):
+    """Making the cases takes longer than answering them, so each goes to both databases."""
+    services = [start_service(new_database(kind)) for kind in ("sqlite", "postgres")]
+    for service in services:
+        service.add_home()
+        service.run_hours(2)
+    schema = schemathesis.openapi.from_dict(services[0].http.get("/openapi.json").json())
     operations = sorted((each.ok() for each in schema.get_all_operations()), key=lambda each: each.method == "delete")
     known = {"site": "home", "name": "night-and-day", "key": 1}
     for operation in operations:
-        key = service.tokens["home"] if "/device/" in operation.path else service.keys["admin"]
         for mode in GenerationMode:
 
             @settings(max_examples=12, phases=[Phase.generate])
             @given(case=operation.as_strategy(generation_mode=mode))
-            def check(key, case):
+            def check(case):
                 for name in known.keys() & (case.path_parameters or {}).keys():
                     case.path_parameters[name] = known[name]
                 if case.path.endswith("/next"):
                     case.query = (case.query or {}) | {"wait": 0}
-                reply = case.call(
-                    timeout=120, base_url=str(service.http.base_url), headers={"Authorization": f"Bearer {key}"}
-                )
-                case.validate_response(reply, checks=[not_a_server_error])
+                for service in services:
+                    key = service.tokens["home"] if "/device/" in case.path else service.keys["admin"]
+                    headers = {"Authorization": f"Bearer {key}"}
+                    reply = case.call(timeout=120, base_url=str(service.http.base_url), headers=headers)
+                    case.validate_response(reply, checks=[not_a_server_error])
 
             if mode is GenerationMode.POSITIVE or operation.query or operation.body:
-                check(key)
+                check()
 
 
 def test_many_devices_at_once_each_get_their_own_answers(service):
@@ -105,10 +108,8 @@ def test_many_devices_at_once_each_get_their_own_answers(service):
     service.cycle()
 
     def visit(number):
-        token, readings = (
-            tokens[f"h{number % 40}"],
-            [{"at": to_iso(MIDNIGHT - n), "load_kw": 1} for n in range(number % 40 + 1)],
-        )
+        token = tokens[f"h{number % 40}"]
+        readings = [{"at": to_iso(MIDNIGHT - n), "load_kw": 1} for n in range(number % 40 + 1)]
         stored = service.ok("POST", "/device/telemetry", readings, key=token)["stored"]
         schedule = service.ok("GET", "/device/schedule", key=token)["id"]
         return (

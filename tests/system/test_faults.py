@@ -35,7 +35,7 @@ from tests.support.web import serving
 
 pytestmark = pytest.mark.xdist_group("faults")
 SITES = [f"home{number}" for number in range(6)]
-PATIENCE = 480  # On a fresh checkout each worker first compiles its kernels, at low priority.
+PATIENCE = 480  # Workers run at low priority, and may first have to compile their kernels.
 
 
 def with_passwords(text):
@@ -232,6 +232,13 @@ def test_a_process_whose_loop_has_stopped_is_dead_unless_redis_is_away(cluster, 
     )
 
 
+def test_redis_restarts_empty(cluster):
+    with cluster.in_mid_cycle():
+        cluster.redis.close()
+        time.sleep(2)
+        cluster.redis.start()
+
+
 def test_an_event_is_tracked_again_after_its_worker_is_killed(cluster):
     cluster.finish(cluster.begin_cycle())
     event = cluster.ok(
@@ -253,13 +260,6 @@ def test_a_worker_is_killed(cluster, worker, table):
     with cluster.in_mid_cycle(table):
         cluster.services[worker].kill()
         cluster.services[worker].start()
-
-
-def test_redis_restarts_empty(cluster):
-    with cluster.in_mid_cycle():
-        cluster.redis.close()
-        time.sleep(2)
-        cluster.redis.start()
 
 
 def test_postgresql_crashes_and_restarts(cluster):
