@@ -30,10 +30,8 @@ def requests_of(steps: int, negative: bool = False) -> list[dict]:
     for day in range(DAYS):
         timeline = Timeline(HOME.timeline.start + day * (8 * DAY + 3600), DAY // steps, steps)
         home, prices = HOME.on(timeline), prices_on(BUILT_IN["bean-khan-6"], HOME.calendar, timeline)
-        noise, slump = (
-            rng.uniform(0.8, 1.2, (2, steps)) if steps > 48 else np.ones((2, steps)),
-            negative * 0.6 * (home.pv_kw > 1),
-        )
+        noise = rng.uniform(0.8, 1.2, (2, steps)) if steps > 48 else np.ones((2, steps))
+        slump = negative * 0.6 * (home.pv_kw > 1)
         series = (
             home.load_kw * noise[0],
             home.pv_kw * noise[1],

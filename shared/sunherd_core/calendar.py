@@ -50,10 +50,8 @@ class Calendar:
     def stamps(self, instants: Ints) -> list[str]:
         """ISO 8601 on the wall clock, with its offset."""
         clock = self.local(instants)
-        times, minutes = (
-            np.datetime_as_string(clock.astype("datetime64[s]")).tolist(),
-            ((clock - instants) // 60).tolist(),
-        )
+        times = np.datetime_as_string(clock.astype("datetime64[s]")).tolist()
+        minutes = ((clock - instants) // 60).tolist()
         offsets = {m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in set(minutes)}
         return [time + offsets[offset] for time, offset in zip(times, minutes, strict=True)]
 

@@ -9,6 +9,7 @@ from sunherd_core.quantiles import LEVELS, at_level
 from sunherd_core.timeline import HOUR, Timeline
 from sunherd_forecast.accuracy import Accuracy, error_sums
 from sunherd_forecast.day_ahead import day_ahead
+from sunherd_forecast.forest import fit_forest
 from sunherd_forecast.per_site import PerSite, feature_table
 from sunherd_forecast.pooled import fit_pooled
 from sunherd_forecast.recent_days import RecentDays
@@ -157,3 +158,12 @@ def test_errors_are_normalised_as_in_the_paper():
     assert (scored.nmae, scored.nrmse, scored.persistence_nmae, scored.coverage) == approx(
         (2 / 6, (4 / 20) ** 0.5, 4 / 6, 0.5)
     )
+
+
+def test_the_forest_gives_the_quantiles_of_a_known_distribution():
+    """Uniform from 0 to 1 where the feature is 0, and from 10 to 12 where it is 1."""
+    rng = np.random.default_rng(0)
+    kind = rng.integers(2, size=(2000, 1)).astype(np.float32)
+    forest = fit_forest(kind, 10 * kind[:, 0] + rng.random(2000) * (1 + kind[:, 0]), 300, rng)
+    quantiles = forest.predict(np.array([[0], [1]], np.float32), [0.1, 0.5, 0.9])
+    assert quantiles == approx(np.array([[0.1, 0.5, 0.9], [10.2, 11, 11.8]]), abs=0.12)

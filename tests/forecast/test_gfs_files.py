@@ -43,10 +43,8 @@ def test_real_messages_match_the_reference_values(reference):
     for name, file in json.loads((reference / "data/gfs/reference-values.json").read_text())["files"].items():
         for described in file.get("solar_messages", []) if (reference / "data/gfs" / name).exists() else []:
             if field := field_of(described):
-                run, hour = (
-                    at(f"{described['dataDate']}T{described['dataTime']:04}Z"),
-                    int(described["stepRange"].split("-")[-1]),
-                )
+                run = at(f"{described['dataDate']}T{described['dataTime']:04}Z")
+                hour = int(described["stepRange"].split("-")[-1])
                 cells = cells_at(*(value[:2] for value in described["values"]))
                 expected = [value[2] * field.scale + field.offset for value in described["values"]]
                 assert read_field(reference / "data/gfs" / name, field, run, hour, cells) == approx(expected, abs=0.01)

@@ -32,10 +32,8 @@ def sunshine(start):
 def message(run, hour, numbers, values, area=SYDNEY_AREA, northwards=False, since=None):
     """`values` is a function of latitude and longitude. With `since`, the field is a mean from that hour."""
     south, north, west, east = area
-    latitudes, longitudes = (
-        np.arange(south, north + 0.1, 0.25)[:: 1 if northwards else -1],
-        np.arange(west, east + 0.1, 0.25),
-    )
+    latitudes = np.arange(south, north + 0.1, 0.25)[:: 1 if northwards else -1]
+    longitudes = np.arange(west, east + 0.1, 0.25)
     category, number, surface, height = numbers
     keys = {
         "centre": 7,

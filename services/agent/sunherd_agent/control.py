@@ -88,10 +88,8 @@ class Controller:
         limits, new = strictest(site, self._local, device), command.band != self._band
         wanted = setting_for(command.band, limits, situation)
         if wanted.output_limit_kw < inf and not device.curtails:
-            wanted, fault = (
-                wanted._replace(output_limit_kw=inf),
-                "The inverter cannot curtail, and exports over its limit",
-            )
+            wanted = wanted._replace(output_limit_kw=inf)
+            fault = "The inverter cannot curtail, and exports over its limit"
         self._range = wanted = _for_device(wanted, limits, device)
         if not device.holds_range:
             wanted = as_fixed_power(wanted, situation._replace(last=self._asked))

@@ -34,10 +34,8 @@ def orders_of(plan: Plan, until: int, stagger_seconds: int = 0) -> list[Order]:
     timeline = plan.timeline
     first = max(timeline.index(plan.made_at) - 1, 0)
     steps = slice(first, timeline.index(until) + 1)
-    table, prices = (
-        np.round(as_table(plan.bands)[steps], 3),
-        plan.expected[steps, [IMPORT_PRICE, EXPORT_PRICE]].tolist(),
-    )
+    table = np.round(as_table(plan.bands)[steps], 3)
+    prices = plan.expected[steps, [IMPORT_PRICE, EXPORT_PRICE]].tolist()
     bands = [{} if isnan(values[0]) else bounds_of(values) for values in table.tolist()]
     shift = int(spread_of(plan.site) * min(stagger_seconds, timeline.step // 2))
     edges = [(timeline.start + first * timeline.step, bands[0])]

@@ -27,11 +27,12 @@ from sunherd_core.storage.outlooks import (
     Forecast,
     Plan,
     forecasts_issued,
+    has_sound_data,
     plans_between,
     store_plans,
 )
 from sunherd_core.storage.tables import books, latest
-from sunherd_core.tariffs.billing import Tally
+from sunherd_core.tariffs.billing import parse_tallies
 from sunherd_core.tariffs.prices import Prices, natural_step
 from sunherd_core.tariffs.series import MissingPricesError
 from sunherd_core.timeline import HOUR, MINUTE, Timeline, floor_to, resample
@@ -86,7 +87,7 @@ class _Planner:
         state, old, block = standing.state, standing.plan, self.block
         if block.replanning and (old is None or old.made_at < block.hour or standing.forecast is None):
             return None
-        if state is None or state.hold not in (None, "on_trial", "losing_money"):
+        if state is None or not has_sound_data(state.hold):
             return None if block.replanning else self.automatic(number, state.hold if state else "stale_data")
         if standing.forecast is None:
             return self.automatic(number, "no_forecast")
@@ -104,7 +105,7 @@ class _Planner:
         # New limits void the standing plan, whereas new prices only put it to the test.
         stands = old and old.timeline.step == ahead.step and old.inputs.split()[:1] == inputs.split()[:1]
         bands = old.bands[old.timeline.index(start) :] if old and stands and old.made_at <= block.now else None
-        tallies = {key: Tally(*tally) for key, tally in json.loads(state.tallies).items()}
+        tallies = parse_tallies(json.loads(state.tallies))
         began = time.perf_counter()
         situation = site.limits, soc_kwh, Expectation.of(standing.forecast.quantiles), prices[skipped:], tallies
         search_seconds = SEARCH_SECONDS if began < self._search_until else 0

@@ -119,10 +119,8 @@ def _home(history: History, options: HomeOptions, notes: list[str]) -> Home:
         notes.append(f"{site}'s solar is modelled from the weather, for flat panels.")
     present = history.present & ~np.isnan(per_kw)
     load_kw, pv_kw, per_kw = (np.where(present, each, np.nan) for each in (history.load_kw, history.pv_kw, per_kw))
-    history, gross = (
-        replace(history, load_kw=load_kw, pv_kw=pv_kw, weather=None),
-        not (history.from_grid_meter and has_panels),
-    )
+    history = replace(history, load_kw=load_kw, pv_kw=pv_kw, weather=None)
+    gross = not (history.from_grid_meter and has_panels)
     hours, installed_kw = float(present.sum()) * history.timeline.step / HOUR, 0.0
     if hours < 24:
         raise InputError(f"it has {hours:g} hours with both {load} and {pv}, and a study needs a day")

@@ -23,11 +23,11 @@ from sunherd_core.storage.fleet import PriceBook
 from sunherd_core.storage.outlooks import Plan, plans_between
 from sunherd_core.storage.series import BATTERY, INTERVALS, LOAD, PV, SOC
 from sunherd_core.storage.tables import books, event_intervals, events, latest, settlements, shadows
-from sunherd_core.tariffs.billing import bill
+from sunherd_core.tariffs.billing import bill, parse_tallies
 from sunherd_core.tariffs.prices import Prices
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, Timeline, floor_to
 from sunherd_vpp.events import Event
-from sunherd_vpp.members import followed_plan, parse_tallies
+from sunherd_vpp.members import followed_plan
 from sunherd_vpp.pledges import RECOVERY_SECONDS
 
 FOLLOW_SECONDS = DAY
@@ -88,35 +88,29 @@ class _Accountant:
     def post(self) -> None:
         connection, numbers = self.connection, list(self.due)
         intervals = dict(zip(numbers, INTERVALS.read(connection, numbers, self.timeline).astype(float), strict=True))
-        plans, book, accounts = (
-            plans_between(connection, *self.bounds),
-            PriceBook(connection, *self.bounds),
-            defaultdict(list),
-        )
-        for row in connection.execute(
-            select(settlements).where(among(connection, settlements.c.site, numbers), ~settlements.c.final)
-        ):
-            if row.event in self.events:
-                accounts[row.site].append(row._asdict())
-        kept, entered = [], []
+        plans, book = plans_between(connection, *self.bounds), PriceBook(connection, *self.bounds)
+        accounts, kept, entered = self._unsettled_accounts(), [], list[tuple[Any, ...]]()
         for number, site in sites_as_learned(connection, *self.bounds):
-            if number in self.due and self.due[number].at < self.timeline.end:
+            if (shadow := self.due.get(number)) and shadow.at < self.timeline.end:
                 with contained("events", site.id):
                     plan, prices = followed_plan(plans.get(number)), book.prices(site, self.timeline)
-                    kept.append(
-                        self._advance(site, self.due[number], plan, prices, intervals[number], accounts[number])
-                    )
-                    entered += accounts[number]
-        write_rows(
-            connection,
-            settlements,
-            settlements.c.keys(),
-            [tuple(each.values()) for each in entered],
-            replace_all(settlements),
-        )
+                    kept.append(self._advance(site, shadow, plan, prices, intervals[number], accounts[number]))
+                    entered += [tuple(account.values()) for account in accounts[number]]
+        write_rows(connection, settlements, settlements.c.keys(), entered, replace_all(settlements))
         write_rows(connection, shadows, shadows.c.keys(), kept, replace_all(shadows))
         ended = [row[0] for row in kept if all(each["final"] for each in accounts[row[0]])]
         connection.execute(delete(shadows).where(among(connection, shadows.c.site, ended)))
+        self._add_to_intervals()
+
+    def _unsettled_accounts(self) -> dict[int, list[dict[str, Any]]]:
+        query = select(settlements).where(among(self.connection, settlements.c.site, self.due), ~settlements.c.final)
+        accounts = defaultdict(list)
+        for row in self.connection.execute(query):
+            if row.event in self.events:
+                accounts[row.site].append(row._asdict())
+        return accounts
+
+    def _add_to_intervals(self) -> None:
         starts = self.timeline.starts.tolist()
         rows = [
             (event, start, kwh)
@@ -124,7 +118,7 @@ class _Accountant:
             for start, kwh in zip(starts, each.tolist(), strict=True)
             if kwh
         ]
-        write_rows(connection, event_intervals, event_intervals.c.keys(), rows, _ADD)
+        write_rows(self.connection, event_intervals, event_intervals.c.keys(), rows, _ADD)
 
     def _advance(
         self,
@@ -149,31 +143,20 @@ class _Accountant:
             return shadow.site, until, 0.0, "", None, None
         bands = plan.bands_on(span) if plan else automatic_bands(span.count)
         flows = simulate(limits, bands, shadow_kwh, load_kw + 0 * grid_kw, pv_kw, prices.export_limit_kw, prices.hours)
-        real_kwh, extra_kw = (
-            float(np.append(real_kwh, soc_kwh[~np.isnan(soc_kwh)])[-1]),
-            np.nan_to_num(flows.grid_kw - grid_kw),
-        )
+        real_kwh = float(np.append(real_kwh, soc_kwh[~np.isnan(soc_kwh)])[-1])
+        extra_kw = np.nan_to_num(flows.grid_kw - grid_kw)
 
         tallies = json.loads(shadow.tallies) if shadow.tallies else [json.loads(shadow.billed or "{}")] * 2
         (real_bill, real_tallies), (shadow_bill, shadow_tallies) = (
             bill(prices, each, parse_tallies(tally))
             for each, tally in zip((grid_kw, flows.grid_kw), tallies, strict=True)
         )
-        wear = (
-            limits.wear_cost
-            * (np.maximum(flows.battery_kw + extra_kw, 0) - np.maximum(flows.battery_kw, 0)).sum()
-            * prices.hours
-        )
+        extra_delivered_kw = np.maximum(flows.battery_kw + extra_kw, 0) - np.maximum(flows.battery_kw, 0)
+        wear = limits.wear_cost * extra_delivered_kw.sum() * prices.hours
         lacking_kwh = float(flows.soc_kwh[-1]) - real_kwh
         worth = lacking_kwh * limits.discharge_efficiency * max(float(prices.import_price[-1]), 0.0)
-        self._share(
-            accounts,
-            shadow.site,
-            span,
-            float(real_bill.sum() - shadow_bill.sum() + wear + worth - shadow.worth),
-            extra_kw,
-            battery_kw + 0 * grid_kw,
-        )
+        cost = float(real_bill.sum() - shadow_bill.sum() + wear + worth - shadow.worth)
+        self._share(accounts, shadow.site, span, cost, extra_kw, battery_kw + 0 * grid_kw)
         self._close(accounts, until, met=abs(lacking_kwh) <= MET_SHARE * limits.capacity_kwh)
         return shadow.site, until, worth, json.dumps([real_tallies, shadow_tallies]), float(flows.soc_kwh[-1]), real_kwh
 

@@ -184,10 +184,8 @@ def _each_cheapest(networks: list[_Network], demands: list[Ints]) -> list[Alloca
 
 def _smoothed(allocation: Allocation, supply: Supply) -> Floats:
     """A flow runs homes flat out in turn. The same totals, by home and by slot, spread as evenly as limits allow."""
-    given_kwh, at_once_kwh = (
-        allocation.given_kwh,
-        supply.energy_kwh[:, 0] - supply.prepared_kwh + allocation.prepared_kwh,
-    )
+    given_kwh = allocation.given_kwh
+    at_once_kwh = supply.energy_kwh[:, 0] - supply.prepared_kwh + allocation.prepared_kwh
     totals_kwh = given_kwh.sum(axis=1)
     free = np.flatnonzero((totals_kwh > 0) & (totals_kwh <= at_once_kwh + 1e-3))
     most_kwh, by_home, by_slot = supply.most_kwh[free], totals_kwh[free, None], given_kwh[free].sum(axis=0)

@@ -41,10 +41,8 @@ def fixed_power(member: Member, window: Window, power_kw: float) -> Directive:
     """A rate rather than a level: the group's errors are corrected each minute, and the inverter is written less."""
     rates = {"max_charge_kw": round(max(-power_kw, 0), 2) + 0.0, "max_discharge_kw": round(max(power_kw, 0), 2) + 0.0}
     floor_kwh = round(member.reserve_kwh, 3)
-    up, down = (
-        {"reserve_kwh": floor_kwh, "discharge_to_kwh": floor_kwh},
-        {"charge_to_kwh": member.site.battery.capacity_kwh},
-    )
+    up = {"reserve_kwh": floor_kwh, "discharge_to_kwh": floor_kwh}
+    down = {"charge_to_kwh": member.site.battery.capacity_kwh}
     return Directive(member.number, *window, "deliver", (up if power_kw >= 0 else down) | rates)
 
 

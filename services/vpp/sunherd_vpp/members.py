@@ -17,8 +17,8 @@ from sunherd_core.storage import tables
 from sunherd_core.storage.batteries import stated_and_learned
 from sunherd_core.storage.database import Record, among
 from sunherd_core.storage.fleet import PriceBook, fleet_stop
-from sunherd_core.storage.outlooks import Forecast, Plan, forecasts_issued, plans_between
-from sunherd_core.tariffs.billing import Tallies, Tally
+from sunherd_core.storage.outlooks import Forecast, Plan, forecasts_issued, has_sound_data, plans_between
+from sunherd_core.tariffs.billing import Tallies, parse_tallies
 from sunherd_core.timeline import DAY, HOUR, MINUTE, floor_to
 from sunherd_vpp.request import Window
 
@@ -66,10 +66,6 @@ def followed_plan(plan: Plan | None) -> Plan | None:
     return plan if plan and plan.timeline.count and not plan.automatic_reason else None
 
 
-def parse_tallies(tallies: dict[str, list[float]]) -> Tallies:
-    return {key: Tally(int(tally[0]), *tally[1:]) for key, tally in tallies.items()}
-
-
 def call_roll(
     connection: Connection,
     settings: Settings,
@@ -101,29 +97,9 @@ def _spoken_for(connection: Connection, numbers: Sequence[int], window: Window) 
 
 def _members(connection: Connection, settings: Settings, numbers: list[int], now: int, out: set[int]) -> list[Member]:
     bounds, wanted = (numbers[0], numbers[-1]), set(numbers)
-    latest, books, conduct, settled = (
-        each.c for each in (tables.latest, tables.books, tables.conduct, tables.settlements)
-    )
-    known = select(
-        latest.site, latest.soc_at, latest.soc_kwh, books.hold, books.tallies, conduct.checks, conduct.passes
-    )
-    known = known.outerjoin(tables.books, books.site == latest.site).outerjoin(
-        tables.conduct, conduct.site == latest.site
-    )
-    states = {row.site: row for row in connection.execute(known.where(latest.site.between(*bounds))).all()}
-    shadows = {
-        row.site: row
-        for row in connection.execute(tables.shadows.select().where(tables.shadows.c.site.between(*bounds)))
-    }
-    lately = settled.site.between(*bounds), settled.since > now - FAIRNESS_DAYS * DAY
-    used_kwh = dict(
-        map(
-            tuple,
-            connection.execute(
-                select(settled.site, func.sum(settled.delivered_kwh)).where(*lately).group_by(settled.site)
-            ).all(),
-        )
-    )
+    states, used_kwh = _states(connection, *bounds), _delivered_lately_kwh(connection, *bounds, now)
+    moved = tables.shadows.select().where(tables.shadows.c.site.between(*bounds))
+    shadows = {row.site: row for row in connection.execute(moved)}
     plans, forecasts = plans_between(connection, *bounds), _newest_forecasts(connection, numbers, now)
 
     members = []
@@ -131,31 +107,45 @@ def _members(connection: Connection, settings: Settings, numbers: list[int], now
         if number not in wanted or not (state := states.get(number)):
             continue
         with contained("events", site.id):
-            forecast, record = (
-                forecasts.get(number),
-                ((state.passes or 0) + _ASSUMED_PASSES) / ((state.checks or 0) + _ASSUMED_PASSES),
-            )
+            forecast = forecasts.get(number)
+            record = ((state.passes or 0) + _ASSUMED_PASSES) / ((state.checks or 0) + _ASSUMED_PASSES)
             fresh = now - (state.soc_at or 0) < settings.stale_minutes * MINUTE
-            sound = state.tallies is not None and state.hold in (None, "on_trial", "losing_money")
-            members.append(
-                Member(
-                    number,
-                    site,
-                    min(state.soc_kwh or 0.0, site.battery.capacity_kwh),
-                    shadows.get(number),
-                    followed_plan(plans.get(number)),
-                    forecast.quantiles if forecast else None,
-                    forecast.issued if forecast else 0,
-                    parse_tallies(json.loads(state.tallies or "{}")),
-                    record,
-                    max(used_kwh.get(number, 0.0), 0.0) / (site.battery.capacity_kwh or 1),
-                    bool(
-                        fresh and sound and forecast and record >= LEAST_RECORD and site.opted_in and number not in out
-                    ),
-                    stated.battery.capacity_kwh,
-                )
+            sound = state.tallies is not None and has_sound_data(state.hold)
+            dependable = fresh and sound and forecast is not None and record >= LEAST_RECORD
+            member = Member(
+                number=number,
+                site=site,
+                soc_kwh=min(state.soc_kwh or 0.0, site.battery.capacity_kwh),
+                shadow=shadows.get(number),
+                plan=followed_plan(plans.get(number)),
+                forecast=forecast.quantiles if forecast else None,
+                issued=forecast.issued if forecast else 0,
+                tallies=parse_tallies(json.loads(state.tallies or "{}")),
+                record=record,
+                recent_use=max(used_kwh.get(number, 0.0), 0.0) / (site.battery.capacity_kwh or 1),
+                available=dependable and site.opted_in and number not in out,
+                stated_capacity_kwh=stated.battery.capacity_kwh,
             )
+            members.append(member)
     return members
+
+
+def _states(connection: Connection, first: int, last: int) -> dict[int, Record]:
+    latest, books, conduct = tables.latest.c, tables.books.c, tables.conduct.c
+    query = (
+        select(latest.site, latest.soc_at, latest.soc_kwh, books.hold, books.tallies, conduct.checks, conduct.passes)
+        .outerjoin(tables.books, books.site == latest.site)
+        .outerjoin(tables.conduct, conduct.site == latest.site)
+        .where(latest.site.between(first, last))
+    )
+    return {row.site: row for row in connection.execute(query).all()}
+
+
+def _delivered_lately_kwh(connection: Connection, first: int, last: int, now: int) -> dict[int, float]:
+    settled = tables.settlements.c
+    lately = settled.site.between(first, last), settled.since > now - FAIRNESS_DAYS * DAY
+    query = select(settled.site, func.sum(settled.delivered_kwh)).where(*lately).group_by(settled.site)
+    return dict(map(tuple, connection.execute(query).all()))
 
 
 def _newest_forecasts(connection: Connection, numbers: list[int], now: int) -> dict[int, Forecast]:

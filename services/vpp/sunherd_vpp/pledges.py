@@ -71,10 +71,8 @@ class Pledges:
         fresh.since[new], fresh.dropped[new] = self.since[old] * (self.since[old] <= now), self.dropped[old]
         if self.window.start <= now:
             past = slice(min(self.slot(now) + 1, window.slots.count, self.window.slots.count))
-            fresh.asked_kw[new, past], fresh.pledged_kw[new, past] = (
-                self.asked_kw[old, past],
-                self.pledged_kw[old, past],
-            )
+            fresh.asked_kw[new, past] = self.asked_kw[old, past]
+            fresh.pledged_kw[new, past] = self.pledged_kw[old, past]
         return fresh
 
     def ended(self, now: int) -> "Pledges":

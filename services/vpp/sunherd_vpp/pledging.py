@@ -134,11 +134,9 @@ def _entered(
         else Pledges.none(window, offers.sign, sites)
     )
     rows, first = np.searchsorted(pledges.sites, sites), pledges.slot(offers.window.start)
-    pledges.pledged_kw[rows, first:], pledges.asked_kw[rows, first:], pledges.level_kwh[rows] = (
-        pledged_kw,
-        asked_kw,
-        level_kwh,
-    )
+    pledges.pledged_kw[rows, first:] = pledged_kw
+    pledges.asked_kw[rows, first:] = asked_kw
+    pledges.level_kwh[rows] = level_kwh
     if window.start <= now:
         pledges.asking_kw[rows] = asked_kw[:, 0]
     since = np.where(
@@ -159,10 +157,8 @@ def _directives(
             for part in _without(busy, [each for each in others if member.number in each.row_of])
             if part.end > part.start
         ]
-        gap_kwh, hours = (
-            abs(level_kwh[row] - firm.figures[row, EARLIER_KWH]),
-            sum(end - start for start, end in free) / HOUR,
-        )
+        gap_kwh = abs(level_kwh[row] - firm.figures[row, EARLIER_KWH])
+        hours = sum(end - start for start, end in free) / HOUR
         # Gently, but never so that the home's own solar or load is turned away.
         rate_kw = max(1.5 * gap_kwh / max(hours, _SOME), 1.5 * expected.figures[row, SURPLUS_KW], 0.5)
         directives += [

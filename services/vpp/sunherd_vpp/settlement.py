@@ -71,13 +71,13 @@ def as_csv(rows: Sequence[SiteSettlement]) -> Iterator[str]:
     names = ["site", "metered_hours", *Amounts.model_fields, "currency", "final"]
     yield ",".join(names) + "\r\n"
     for row in rows:
-        cells = (getattr(row, name) for name in names)
-        yield (
-            ",".join(
-                csv_cell(cell) if isinstance(cell, str) else "" if cell is None else str(cell).lower() for cell in cells
-            )
-            + "\r\n"
-        )
+        yield ",".join(_cell(getattr(row, name)) for name in names) + "\r\n"
+
+
+def _cell(value: str | float | bool | None) -> str:
+    if isinstance(value, str):
+        return csv_cell(value)
+    return "" if value is None else str(value).lower()
 
 
 def paid_to(connection: Connection, site: int) -> float:

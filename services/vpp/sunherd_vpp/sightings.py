@@ -62,10 +62,8 @@ def sight(connection: Connection, members: Sequence[Member], now: int) -> Sighti
     numbers = [member.number for member in members]
     newest = select(readings).join(latest, (latest.c.site == readings.c.site) & (latest.c.at == readings.c.at))
     newest = newest.where(among(connection, latest.c.site, numbers), readings.c.at > now - _OLDEST_SECONDS)
-    last, told = (
-        {row.site: row for row in connection.execute(newest)},
-        in_force(connection, numbers, now - _OLDEST_SECONDS, now),
-    )
+    last = {row.site: row for row in connection.execute(newest)}
+    told = in_force(connection, numbers, now - _OLDEST_SECONDS, now)
     rows = [_sighting(member, last.get(member.number), told.get(member.number, ()), now) for member in members]
     return Sightings(*np.array(rows, dtype=float).reshape(-1, len(_Sighting._fields)).T.copy())
 

@@ -117,10 +117,9 @@ def _recover(standing: Standing, minutes: Sequence[Record], now: int) -> tuple[F
     hours_left = (standing.event.pledges.window.end + RECOVERY_SECONDS - now) / HOUR
     lasting_kw = np.minimum(standing.stock_kwh / hours_left, np.maximum(standing.furthest_kw, 0)) * steerable
     if np.minimum(serving_kw, lasting_kw).sum() >= needed_kw:
-        return serving_kw, steerable & False
-    return fill(
-        needed_kw, [np.minimum(serving_kw, lasting_kw), lasting_kw, np.maximum(standing.furthest_kw, 0) * steerable]
-    ), steerable
+        return serving_kw, np.zeros_like(steerable)
+    tiers = [np.minimum(serving_kw, lasting_kw), lasting_kw, np.maximum(standing.furthest_kw, 0) * steerable]
+    return fill(needed_kw, tiers), steerable
 
 
 def _command(desk: Desk, standing: Standing, ideal_kw: Floats, commanded: Mask) -> set[int]:

@@ -122,3 +122,8 @@ def store_plans(connection: Connection, made: Sequence[Plan]) -> None:
 def plans_between(connection: Connection, first: int, last: int) -> dict[int, Plan]:
     rows = connection.execute(select(plans).where(plans.c.site.between(first, last))).all()
     return {row.site: Plan.from_row(row) for row in rows}
+
+
+def has_sound_data(hold: AutomaticReason | None) -> bool:
+    """A home that only the guard's evidence holds in automatic is still planned, and may take part in events."""
+    return hold in (None, "on_trial", "losing_money")

@@ -24,6 +24,11 @@ Tallies = Mapping[str, Tally]
 _NO_TALLY = Tally(-2, 0.0, 0.0)
 
 
+def parse_tallies(stored: Mapping[str, list[float]]) -> Tallies:
+    """As JSON gives them back."""
+    return {key: Tally(int(tally[0]), *tally[1:]) for key, tally in stored.items()}
+
+
 def tally_for(tallies: Tallies, threshold: Threshold, period: int) -> Tally:
     return tallies.get(threshold.key, _NO_TALLY).in_period(period)
 

@@ -80,10 +80,8 @@ class MqttDriver:
         """A retained message may be of any age, and is passed over."""
         if message.retain or len(message.payload) > MOST_BYTES:
             return
-        text, name = (
-            message.payload.decode("utf-8-sig", "replace").strip(),
-            message.topic.removeprefix(self._address.path),
-        )
+        text = message.payload.decode("utf-8-sig", "replace").strip()
+        name = message.topic.removeprefix(self._address.path)
         with self._changed:
             if message.topic == f"{PREFIX}/status":
                 if text == "online" and not self._looking_only:

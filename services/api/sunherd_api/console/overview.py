@@ -29,7 +29,6 @@ MOST_SUMMED = 20_000
 MOST_CHARTED = 1000
 """Past these, an even sample of the sites is scaled up."""
 _FEW = 200
-_AT_ONCE = 250
 _RECENT_STEPS = 3
 _FLOWS = [PV, LOAD, BATTERY]
 
@@ -107,9 +106,7 @@ def _sample(numbers: list[int], most: int) -> tuple[list[int], float]:
 
 
 def _flows(connection: Connection, numbers: list[int], timeline: Timeline) -> Floats:
-    """A block of sites at a time, which keeps each query on its index."""
-    blocks = (numbers[first : first + _AT_ONCE] for first in range(0, max(len(numbers), 1), _AT_ONCE))
-    return np.concatenate([INTERVALS.read(connection, each, timeline)[..., _FLOWS] for each in blocks]).astype(float)
+    return INTERVALS.read(connection, numbers, timeline)[..., _FLOWS].astype(float)
 
 
 def _named(pv_kw: Any, load_kw: Any, battery_kw: Any) -> dict[str, Any]:

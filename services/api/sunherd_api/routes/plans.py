@@ -69,10 +69,8 @@ def show_plan(call: Viewer, site: PathName) -> SitePlan:
         )
         for start, band, row in zip(made.timeline.starts[first:].tolist(), made.bands[first:], expected, strict=True)
     ]
-    short_kwh, excess_kw = (
-        limits.min_soc_kwh - expected[:1, outlooks.START_KWH],
-        expected[:, outlooks.GRID_KW] - limits.import_limit_kw,
-    )
+    short_kwh = limits.min_soc_kwh - expected[:1, outlooks.START_KWH]
+    excess_kw = expected[:, outlooks.GRID_KW] - limits.import_limit_kw
     breaches = [
         PlanBreach.model_validate({"kind": kind, "step": step, "amount": round(amount, 4)})
         for kind, amounts in (("min_soc", short_kwh), ("import_limit", excess_kw))

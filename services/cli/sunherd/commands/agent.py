@@ -122,10 +122,8 @@ def simulate(
         return float(load_kw[0]), float(pv_kw[0])
 
     battery = Battery.parse({"capacity_kwh": capacity_kwh, "max_charge_kw": power_kw, "max_discharge_kw": power_kw})
-    inverter, stopping = (
-        SimulatedInverter(model, battery, home, time.time, soc_pct / 100 * capacity_kwh),
-        threading.Event(),
-    )
+    inverter = SimulatedInverter(model, battery, home, time.time, soc_pct / 100 * capacity_kwh)
+    stopping = threading.Event()
     _on_signals(stopping)
     with serving_modbus(inverter, host, port) as bound:
         print(f"A simulated inverter is at sunspec://{host}:{bound}", flush=True)

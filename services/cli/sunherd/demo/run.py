@@ -133,10 +133,8 @@ class DemoFleet:
     def event(self) -> dict[str, Any] | None:
         if self._event is None:
             return None
-        request, settlement = (
-            self._call("GET", "/events/1")["request"],
-            self._call("GET", "/events/1/settlement?limit=1000"),
-        )
+        request = self._call("GET", "/events/1")["request"]
+        settlement = self._call("GET", "/events/1/settlement?limit=1000")
         hours = (self._event.end - self._event.start) / HOUR
         return {"kw": request["kw"], "hours": hours, "sites": len(settlement["items"]), **settlement["total"]}
 

@@ -48,10 +48,8 @@ def _learn_some(connection: Connection, first: int, last: int, now: int) -> None
     }
     timeline = Timeline.covering(floor_to(now, HOUR) - LEARNING_DAYS * DAY, floor_to(now, HOUR), FINEST_STEP)
     coarse = Timeline.covering(timeline.start, timeline.end, TEMPERATURES.step)
-    intervals, temperatures = (
-        INTERVALS.read(connection, list(due), timeline),
-        TEMPERATURES.read(connection, list(due), coarse),
-    )
+    intervals = INTERVALS.read(connection, list(due), timeline)
+    temperatures = TEMPERATURES.read(connection, list(due), coarse)
     rows = []
     for (number, site), values, temperature_c in zip(due.items(), intervals, temperatures, strict=True):
         with contained("batteries", site.id):

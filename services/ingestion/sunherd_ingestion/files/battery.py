@@ -28,11 +28,9 @@ def read_battery_log(
     if others:
         raise table.fault(others[0][0], "starts a second site; give one battery's log at a time")
     name = next(name for name in _CHARGES if name in table.columns)
-    full, charge, power_kw = (
-        (capacity_kwh, 100, 1)[_CHARGES.index(name)],
-        table.numbers(name),
-        table.numbers("battery_kw"),
-    )
+    full = (capacity_kwh, 100, 1)[_CHARGES.index(name)]
+    charge = table.numbers(name)
+    power_kw = table.numbers("battery_kw")
     if (wrong := np.flatnonzero((charge < 0) | (charge > 1.1 * full))).size:
         raise table.fault(int(wrong[0]), f"{name} is {charge[wrong[0]]:g}, but must be from 0 to {full:g}")
     if (wrong := np.flatnonzero(np.abs(power_kw) > 20 * capacity_kwh)).size:

@@ -77,11 +77,9 @@ def utilisation(flows: Flows) -> float:
 def use_of(flows: Flows, limits: Limits, clock: Ints) -> dict[str, Any]:
     """Shares are of the intervals that have data."""
     present = ~np.isnan(flows.grid_kw)
-    battery_kw, months, soc_pct = (
-        flows.battery_kw[present],
-        month_number(clock[present]) % 12 + 1,
-        charge_pct(flows, limits),
-    )
+    battery_kw = flows.battery_kw[present]
+    months = month_number(clock[present]) % 12 + 1
+    soc_pct = charge_pct(flows, limits)
     active, swings = np.abs(battery_kw) > IDLE_KW, swings_pct(soc_pct)
     return {
         "utilisation": utilisation(flows),

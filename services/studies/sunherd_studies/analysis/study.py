@@ -101,10 +101,8 @@ class _Trials:
     def by_resolution(self, progress: Progress) -> dict[str, list[dict[str, Any]]]:
         histories, rows = sensitivity.coarsened(self._history), {}
         for controller in sensitivity.CONTROLLERS:
-            own, usable = (
-                [],
-                [h for h in histories if controller != "lp" or h.timeline.step >= sensitivity.FINEST_FOR_LP],
-            )
+            own = []
+            usable = [h for h in histories if controller != "lp" or h.timeline.step >= sensitivity.FINEST_FOR_LP]
             for history in usable:
                 values = self._measure(controller, history, self._limits)
                 own.append({"step_minutes": history.timeline.step / MINUTE, "values": values})

@@ -89,7 +89,8 @@ def _send(method: str, url: str, **options: Any) -> tuple[int, Any]:
     try:
         with httpx.stream(method, url, timeout=_TIMEOUT_SECONDS, **options) as reply:
             for part in reply.iter_bytes():
-                if len(content := content + part) > MOST_MB * MEGABYTE:
+                content += part
+                if len(content) > MOST_MB * MEGABYTE:
                     raise VtnError(f"its answer is over {MOST_MB} MB")
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         OPENADR_REQUESTS.labels("unreachable").inc()

@@ -104,10 +104,8 @@ class Notice(_Message):
         once = list(self._once(first_seen))
         if not once:
             return
-        start, length = (
-            min(span.start for span in once),
-            max(span.end for span in once) - min(span.start for span in once),
-        )
+        start = min(span.start for span in once)
+        length = max(span.end for span in once) - min(span.start for span in once)
         end = start + (self.duration or length)
         first_lap = max((since - start) // length, 0)
         for lap in count(first_lap):

@@ -60,10 +60,8 @@ def report_of(connection: Connection, notice: Notice, due: DueReport, group: str
     intervals = []
     for start, end, interval in due.spans:
         window = Window(start, end)
-        hours, (grid_kw, delivered_kw) = (
-            window.hours_in(window.slots),
-            _flows(connection, notice, numbers, window.slots),
-        )
+        hours = window.hours_in(window.slots)
+        grid_kw, delivered_kw = _flows(connection, notice, numbers, window.slots)
         if not (hours := hours * ~np.isnan(grid_kw)).any():
             continue
         # The specification allows neither usage nor demand below zero, so they are the import alone.

@@ -116,10 +116,8 @@ def _runs(programme: Programme, payload: str, steps: Sequence[_Step]) -> list[tu
         if payload != _RELATIVE:
             kind = _KINDS[payload]
         elif step.value:
-            kind, step = (
-                "discharge" if (step.value > 0) == programme.positive_reduces else "charge",
-                step._replace(value=abs(step.value)),
-            )
+            kind = "discharge" if (step.value > 0) == programme.positive_reduces else "charge"
+            step = step._replace(value=abs(step.value))
         else:
             continue
         if runs and runs[-1][0] == kind and runs[-1][1][-1].end == step.start:
