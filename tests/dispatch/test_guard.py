@@ -45,6 +45,17 @@ def test_late_in_its_year_a_home_that_is_barely_ahead_keeps_what_it_has(day, sav
     assert holds(Evidence(day_of_year=day, this_year=saved), [0]) == [hold]
 
 
+def test_a_home_whose_trial_caught_only_the_end_of_a_good_season_stops_while_it_is_still_ahead():
+    """The proof of 1.68 and a gain of 0.2 fade by a fourteenth a day, and with losses of 0.01 pass 0.5 in 15 days."""
+    seen = holds(Evidence(hold="on_trial"), [0.6] * 3 + [0.2] + [-0.01] * 60)
+    assert seen == ["on_trial"] * 2 + [None] * 16 + ["on_trial"] * 46
+
+
+@pytest.mark.parametrize("evidence", [Evidence(), Evidence(long_run=5, needed_proof=True)])
+def test_a_small_steady_gain_is_enough_for_a_home_that_needed_no_trial_or_has_savings_from_last_year(evidence):
+    assert set(holds(evidence, [0.02] * 100)) == {None}
+
+
 def test_a_trial_that_succeeds_late_in_a_year_starts_the_home_in_the_next():
     evidence = Evidence(recent=3, hold="on_trial", day_of_year=364)
     assert holds(evidence, [0.4]) == ["on_trial"]

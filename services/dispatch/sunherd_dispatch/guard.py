@@ -27,6 +27,9 @@ ALLOWANCE = 1.5
 run of bad days must fit within this."""
 SETBACK = 1.0
 """The recent loss that stops a home however much it has saved."""
+FADED_PROOF = 0.5
+"""A trial may only have caught the end of a good season. So a home that needed one, and has not yet saved `CUSHION`,
+keeps what it has once its recent gain falls below this."""
 CLOSING_DAYS = 65
 CUSHION = 1.25
 """What a home must have saved in its year to follow plans in that year's closing days. There is no time left to win
@@ -46,6 +49,8 @@ class Evidence:
     """A home's years count from its first cycle."""
     this_year: float = 0.0
     """Of the real battery. It does not fade."""
+    needed_proof: bool = False
+    """Whether it has ever had to prove its plans on a simulated battery."""
 
     @property
     def stopped(self) -> bool:
@@ -69,14 +74,16 @@ def review(evidence: Evidence, real_saving: float, planned_saving: float, batter
     recent = evidence.recent * (1 - 1 / RECENT_DAYS) + planned_saving
     long_run = evidence.long_run * (1 - 1 / YEAR_DAYS) + real_saving
     this_year, hold = evidence.this_year + real_saving, evidence.hold
-    if evidence.day_of_year >= YEAR_DAYS - CLOSING_DAYS and -1e-9 <= this_year < CUSHION * batteryful:
+    closing = evidence.day_of_year >= YEAR_DAYS - CLOSING_DAYS
+    faded = evidence.needed_proof and recent < FADED_PROOF * batteryful and long_run < CUSHION * batteryful
+    if (closing or faded) and -1e-9 <= this_year < CUSHION * batteryful:
         hold = hold or "on_trial"
     elif evidence.stopped:
         proof = PROOF_WITH_SAVINGS if long_run > PROOF * batteryful else PROOF
         hold = None if recent > proof * batteryful else hold
     elif recent < -SETBACK * batteryful or (recent < 0 and long_run < -ALLOWANCE * batteryful):
         hold = "losing_money"
-    return Evidence(recent, long_run, hold, evidence.day_of_year, this_year)
+    return Evidence(recent, long_run, hold, evidence.day_of_year, this_year, evidence.needed_proof or evidence.stopped)
 
 
 def aged(evidence: Evidence, days: int) -> Evidence:
