@@ -309,3 +309,12 @@ def test_a_bad_request_names_its_cause_and_stores_nothing(plant, request_, statu
     service = plant([]).service
     reply = service.call("POST", "/events", request_)
     assert (reply.status_code, cause in reply.json()["detail"], service.rows(tables.events)) == (status, True, [])
+
+
+@pytest.mark.parametrize(("start", "end"), [(299, 3600), (0, 3601)])
+def test_a_window_that_takes_one_second_of_an_interval_is_as_firm_as_any(plant, start, end):
+    service = plant([10, 10]).service
+    asked = event(3, start / HOUR, (end - start) / HOUR)
+    assert service.ok("POST", "/events/preview", asked)["shortfall_kw"] == 0
+    flexibility = service.get("/groups/all/flexibility", start=asked["start"], end=asked["end"])
+    assert flexibility["up"]["firm_kw"] == approx(2 * 5 * 0.9, abs=0.02)

@@ -12,7 +12,8 @@ from ortools.graph.python import max_flow, min_cost_flow
 
 from sunherd_core.arrays import Floats, Ints
 
-_UNITS_PER_KWH = 10_000
+_UNITS_PER_KWH = 1_000_000
+"""Fine enough for a window that takes only a second of its first or last slot."""
 _UNITS_PER_DOLLAR = 10_000
 _SOURCE, _SINK, _RECOVERY, _FIRST_SLOT = range(4)
 _MOST_LEVELS = 8

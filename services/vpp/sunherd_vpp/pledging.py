@@ -72,7 +72,7 @@ def pledge(
     pledges.cost[[pledges.row_of[member.number] for member in roll.members]] = supply.stored_cost
 
     firm_kw = sign * np.clip(given_kw.sum(axis=0) - drift, 0, np.maximum(sign * needed_kw, 0))
-    firm_kw = np.where(np.abs(firm_kw - needed_kw) <= 3e-3 * np.abs(needed_kw) + _SOME, needed_kw, firm_kw)
+    firm_kw = np.where(np.abs(firm_kw - needed_kw) <= 3e-3 * np.abs(needed_kw) + 5 * _SOME, needed_kw, firm_kw)
     steps = [
         step
         for step in (earlier[1].steps if earlier else ())
