@@ -42,8 +42,9 @@ $(BIN)/python:
 	$(INSTALL) --editable .
 	touch $@
 
+# Byte-compiling every module would take longer than installing them. The tests compile those that they import.
 .venv/tools: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --no-compile --editable '.[dev]'
 	touch $@ .venv/product
 
 # Neither has a wheel for every platform, so `make test` does not ask for them.

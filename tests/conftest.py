@@ -3,6 +3,7 @@ import os
 import shutil
 import sys
 from contextlib import ExitStack
+from subprocess import CompletedProcess
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -10,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
+from sunherd.cli import main
 from tests.support.harness import MIDNIGHT, running_service
 from tests.support.reference import REFERENCE
 from tests.support.servers import Postgres
@@ -36,6 +38,28 @@ def pytest_runtest_makereport():
 def _no_settings_from_outside(monkeypatch):
     for name in [name for name in os.environ if name.startswith("SUNHERD_")]:
         monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def quick_fits(monkeypatch):
+    """For tests in which the forecaster's skill does not matter."""
+    monkeypatch.setattr("sunherd_forecast.pooled._EXAMPLES", 600)
+
+
+@pytest.fixture
+def run_here(monkeypatch, capsys, tmp_path):
+    """A command in this process and the test's folder, which spares it seconds of imports."""
+
+    def run(*arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["sunherd", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed, code = capsys.readouterr(), ended.value.code
+        status, message = (1, f"{code}\n") if isinstance(code, str) else (code, "")
+        return CompletedProcess(arguments, status, printed.out, printed.err + message)
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ from sunherd_forecast.training import train_if_due
 from sunherd_studies.made_up_homes import made_up_homes
 from tests.support.harness import MIDNIGHT
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
 HOME = made_up_homes(1, days=1, start=MIDNIGHT - 10 * DAY)[0]
 
 

@@ -7,20 +7,36 @@ from pytest import approx
 
 from sunherd_core.storage import tables
 from sunherd_core.timeline import DAY, HOUR, Timeline, to_datetime
+from sunherd_forecast.gfs.grib import read_step
 from sunherd_forecast.gfs.refresh import ATTEMPTS, USUAL_DELAY, refresh_weather
 from sunherd_forecast.gfs.store import weather_at
 from tests.support.gfs import Noaa, hour_file, sunshine
 from tests.support.harness import MIDNIGHT, site_fields
 from tests.support.web import serving
 
+pytestmark = pytest.mark.xdist_group("weather")
 PLACE = (-34.125, 151.125)
 NOW = MIDNIGHT + 4 * HOUR
 BEFORE = MIDNIGHT - 6 * HOUR
 PATH = "gfs.{run:%Y%m%d}/gfs.t{run:%H}z.f{hour:03d}"
 
 
+@pytest.fixture(scope="module")
+def read_once():
+    """Decoding takes nearly all the time, and the tests fetch the same files again and again."""
+    known = {}
+
+    def read(path, run, hour, cells):
+        if (key := (path.read_bytes(), run, hour, cells.tobytes())) not in known:
+            known[key] = read_step(path, run, hour, cells)
+        return known[key].copy()
+
+    return read
+
+
 @pytest.fixture
-def start(start_service, new_database):
+def start(start_service, new_database, read_once, monkeypatch):
+    monkeypatch.setattr("sunherd_forecast.gfs.refresh.read_step", read_once)
     with ExitStack() as stack:
 
         def started(database="sqlite", **settings):

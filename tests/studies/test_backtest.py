@@ -62,7 +62,7 @@ def test_every_strategy_on_a_steady_home_gives_the_bill_worked_out_by_hand():
     )
 
 
-def test_changing_the_future_changes_no_earlier_decision():
+def test_changing_the_future_changes_no_earlier_decision(quick_fits):
     homes, cut = made_up_homes(2, days=1), 31 * 24 + 3
     start = homes[0].timeline.start
     prices = np.random.default_rng(0).uniform(0, 0.5, homes[0].timeline.count)
@@ -122,7 +122,7 @@ def test_demand_charges_and_stepped_rates_are_planned_for():
     assert results.summary("default").saving > 30
 
 
-def test_the_command_prints_the_papers_tables_and_a_trace_in_which_text_stays_text(tmp_path):
+def test_the_command_prints_the_papers_tables_and_a_trace_in_which_text_stays_text(tmp_path, run_here):
     home = replace(made_up_homes(1, days=1)[0], site="=[b]home")
     write_history(tmp_path / "history.csv", [home])
     arguments = ["backtest", "history.csv", "--tariff", "bean-khan-1,bean-khan-6", "--strategy", "60-40,default"]
@@ -141,7 +141,7 @@ def test_the_command_prints_the_papers_tables_and_a_trace_in_which_text_stays_te
     battery_kwh, soc_kwh = (np.array([float(row[name]) for row in rows[-72:]]) for name in ("battery_kwh", "soc_kwh"))
     assert soc_kwh == approx(np.cumsum(-battery_kwh * np.where(battery_kwh > 0, 1.08, 0.92)), abs=1e-3)
 
-    summary = json.loads(command(*arguments[:-1], "rt", "--json", cwd=tmp_path).stdout)["summary"]
+    summary = json.loads(run_here(*arguments[:-1], "rt", "--json", "--jobs", 1).stdout)["summary"]
     assert [each["strategy"] for each in summary] == ["rt"]
 
 

@@ -18,12 +18,8 @@ def test_it_writes_each_interval_quantity_and_quantile_from_the_past_alone(tmp_p
     load_kw = np.where(half_hours.starts < MIDNIGHT, 2.0, 50.0)
     write_history(tmp_path / "history.csv", [History("home", half_hours, load_kw, 0 * load_kw)])
     span = "--from", "2026-03-02", "--to", "2026-04-01T00:00Z"
-    assert (
-        command(
-            "forecast", "history.csv", *span, "--quantiles", "0.9,0.1", "--output", "out.csv", cwd=tmp_path
-        ).returncode
-        == 0
-    )
+    result = command("forecast", "history.csv", *span, "--quantiles", "0.9,0.1", "--output", "out.csv", cwd=tmp_path)
+    assert result.returncode == 0
     with (tmp_path / "out.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert (list(rows[0]), len(rows)) == (["site", "start", "quantity", "quantile", "kwh"], 30 * 48 * 2 * 2)
@@ -46,9 +42,9 @@ def test_a_history_of_one_quantity_is_forecast_for_that_alone(tmp_path):
         (["--to", "2026-03-03", "--output", "history.csv"], "will not be overwritten"),
     ],
 )
-def test_bad_options_leave_an_earlier_output_alone(tmp_path, arguments, cause):
+def test_bad_options_leave_an_earlier_output_alone(tmp_path, run_here, arguments, cause):
     write_history(tmp_path / "history.csv", [steady_home()])
     (tmp_path / "out.csv").write_text("earlier")
-    result = command("forecast", "history.csv", "--from", "2026-03-02", "--output", "out.csv", *arguments, cwd=tmp_path)
+    result = run_here("forecast", "history.csv", "--from", "2026-03-02", "--output", "out.csv", *arguments)
     assert result.returncode == 1 and cause in result.stderr and len(result.stderr.splitlines()) == 1
     assert ((tmp_path / "out.csv").read_text(), len(list(tmp_path.iterdir()))) == ("earlier", 2)

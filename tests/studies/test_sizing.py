@@ -162,11 +162,11 @@ def test_sizes_are_lists_or_ranges_within_a_limit():
 
 
 @pytest.mark.parametrize("study", ["size", "analyse"])
-def test_a_command_prints_json_or_tables_and_writes_a_report_that_stands_alone(tmp_path, study):
+def test_a_command_prints_json_or_tables_and_writes_a_report_that_stands_alone(tmp_path, run_here, study):
     home = write_days(tmp_path, days=3)
     home.write_text(home.read_text().replace("home,", "<script>x</script>,"))
     given = study, home, "--tariff", "bean-khan-6", "--timezone", "UTC"
-    assert json.loads(command(*given, "--json").stdout)["homes"][0]["load_kwh"] == approx(8760)
+    assert json.loads(run_here(*given, "--json").stdout)["homes"][0]["load_kwh"] == approx(8760)
     printed = command(*given, "--report", tmp_path / "report.html")
     assert "uses 8,760 kWh a year" in printed.stdout and "3 days of data" in printed.stderr
     page = (tmp_path / "report.html").read_text()

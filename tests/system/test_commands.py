@@ -17,7 +17,7 @@ from sunherd.homes import read_homes
 from sunherd_core.timeline import HOUR, Timeline, to_iso
 from tests.support.harness import site_fields
 from tests.support.histories import write_history
-from tests.support.servers import Service, environment, wait_for
+from tests.support.servers import Service, wait_for
 from tests.support.servers import sunherd as command
 
 ROOT = Path(__file__).parents[2]
@@ -37,6 +37,27 @@ def start(tmp_path):
         service.kill()
 
 
+@pytest.fixture
+def from_a_wheel(tmp_path_factory, monkeypatch):
+    """Commands run the packages of a built wheel, outside the checkout."""
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT], check=True, capture_output=True
+    )
+    shutil.unpack_archive(next(folder.glob("*.whl")), installed := folder / "installed", "zip")
+    for package in [*ROOT.glob("services/*/sunherd*"), *ROOT.glob("shared/*")]:
+        for source in (path for path in package.rglob("*") if path.is_file()):
+            copy = installed / source.relative_to(package.parent)
+            if "__pycache__" not in source.parts:
+                assert copy.read_bytes() == source.read_bytes()
+            if source.suffix in (".py", ".nbi", ".nbc"):  # With the same times, the kernels need no second compiling.
+                copy.parent.mkdir(exist_ok=True)
+                shutil.copy2(source, copy)
+    monkeypatch.setenv("PYTHONPATH", str(installed))
+    asked = [sys.executable, "-c", "import sunherd_core as core; print(core.__file__)"]
+    assert subprocess.check_output(asked, cwd=folder, text=True).startswith(str(installed))
+
+
 def test_the_demo_on_real_homes_bills_within_one_percent_of_the_backtest(reference, tmp_path):
     history, sites = reference / "data/homes/ausgrid-hourly.csv", reference / "data/homes/sites.csv"
     demo = command("demo", "--no-serve", "--json", "--history", history, "--sites", sites, "--tariff", "bean-khan-6")
@@ -50,6 +71,7 @@ def test_the_demo_on_real_homes_bills_within_one_percent_of_the_backtest(referen
     assert default["bill"] < 0.95 * automatic["bill"]
 
 
+@pytest.mark.usefixtures("from_a_wheel")
 def test_the_demo_says_that_it_is_simulated_leaves_the_api_up_and_touches_no_real_database(start, tmp_path):
     demo = start("demo", "--homes", 2, "--days", 1, "--port", 0, database_url=f"sqlite:///{tmp_path}/real.db")
     key, address = printed(demo, r"Bearer (\S+)' (\S+)").groups()
@@ -113,25 +135,3 @@ def test_keys_sites_and_backups_are_managed_from_the_command_line(tmp_path, data
 def test_a_service_that_cannot_start_says_why_in_one_line(tmp_path, arguments, settings, cause):
     result = command(*arguments, cwd=tmp_path, **settings)
     assert result.returncode == 1 and cause in result.stderr and len(result.stderr.splitlines()) == 1
-
-
-def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
-    subprocess.run(
-        [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT], check=True, capture_output=True
-    )
-    shutil.unpack_archive(next(tmp_path.glob("*.whl")), installed := tmp_path / "installed", "zip")
-    for package in [*ROOT.glob("services/*/sunherd*"), *ROOT.glob("shared/*")]:
-        for source in (path for path in package.rglob("*") if path.is_file()):
-            copy = installed / source.relative_to(package.parent)
-            if "__pycache__" not in source.parts:
-                assert copy.read_bytes() == source.read_bytes()
-            if source.suffix in (".py", ".nbi", ".nbc"):  # With the same times, the kernels need no second compiling.
-                copy.parent.mkdir(exist_ok=True)
-                shutil.copy2(source, copy)
-
-    def python(*arguments):
-        env = environment() | {"PYTHONPATH": str(installed)}
-        return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, env=env, text=True)
-
-    assert python("-c", "import sunherd_core as core; print(core.__file__)").startswith(str(installed))
-    assert "All" in python("-m", "sunherd", "demo", "--no-serve", "--no-event", "--homes", "1", "--days", "1")
