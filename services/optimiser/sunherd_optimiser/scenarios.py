@@ -12,9 +12,6 @@ SCENARIOS = 10
 REGIMES = 3
 PERSISTENCE = 0.75
 """The correlation of forecast errors an hour apart, as the planner models it."""
-CLOUD_SPREAD = 1.3
-"""Scenarios of PV are spread this much wider than forecast. Cloud lasts longer than `PERSISTENCE` allows, so a day's
-sum would otherwise seem surer than it is."""
 _PATHS = 12
 
 
@@ -22,7 +19,6 @@ def scenarios_of(forecast: Quantiles) -> tuple[Floats, Floats]:
     """Load and PV in each tenth of the distribution of net load, taking their errors as independent."""
     shape = (*forecast.load_kw.shape[:-1], SCENARIOS)
     load_kw, pv_kw = _tenths(*(np.ascontiguousarray(x, np.float64).reshape(-1, SCENARIOS + 1) for x in forecast))
-    pv_kw = np.maximum(pv_kw + (CLOUD_SPREAD - 1) * (pv_kw - pv_kw.mean(axis=1, keepdims=True)), 0)
     return load_kw.reshape(shape), pv_kw.reshape(shape)
 
 
