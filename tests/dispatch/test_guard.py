@@ -33,10 +33,9 @@ def test_savings_in_hand_absorb_a_bad_day_but_not_a_bad_week():
     assert holds(Evidence(long_run=20), [-0.6, 0.5, -0.6, -0.6]) == [None, None, None, "losing_money"]
 
 
-def test_neither_a_small_steady_gain_nor_one_storm_is_proof_but_eight_good_days_are():
+def test_a_small_steady_gain_on_trial_is_not_proof_but_a_large_one_is():
     assert set(holds(Evidence(hold="on_trial"), [0.05] * 300)) == {"on_trial"}
-    assert set(holds(Evidence(hold="on_trial"), [1] * 5 + [0] * 30)) == {"on_trial"}
-    assert holds(Evidence(hold="on_trial"), [0.6] * 8) == ["on_trial"] * 7 + [None]
+    assert holds(Evidence(hold="on_trial"), [0.6] * 3) == ["on_trial", "on_trial", None]
 
 
 @pytest.mark.parametrize(
@@ -47,14 +46,14 @@ def test_late_in_its_year_a_home_that_is_barely_ahead_keeps_what_it_has(day, sav
 
 
 def test_a_home_whose_trial_caught_only_the_end_of_a_good_season_stops_while_it_is_still_ahead():
-    """The proof of 1.57 and a gain of 0.2 fade by a fourteenth a day, and with losses of 0.01 pass 0.5 in 14 days."""
-    seen = holds(Evidence(hold="on_trial"), [0.6] * 8 + [0.2] + [-0.01] * 60)
-    assert seen == ["on_trial"] * 7 + [None] * 15 + ["on_trial"] * 47
+    """The proof of 1.67 and a gain of 0.4 fade by a fourteenth a day, and with losses of 0.01 pass 0.1 in 30 days."""
+    seen = holds(Evidence(hold="on_trial"), [0.6] * 3 + [0.4] + [-0.01] * 60)
+    assert seen == ["on_trial"] * 2 + [None] * 31 + ["on_trial"] * 31
 
 
 @pytest.mark.parametrize("evidence", [Evidence(), Evidence(long_run=5, needed_proof=True)])
 def test_a_small_steady_gain_is_enough_for_a_home_that_needed_no_trial_or_has_savings_from_last_year(evidence):
-    assert set(holds(evidence, [0.02] * 100)) == {None}
+    assert set(holds(evidence, [0.005] * 100)) == {None}
 
 
 def test_a_trial_that_succeeds_late_in_a_year_starts_the_home_in_the_next():

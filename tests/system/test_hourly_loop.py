@@ -116,9 +116,9 @@ def test_a_losing_home_is_stopped_and_comes_back_when_its_plans_would_win(small_
 
 def test_a_home_with_too_little_history_proves_its_plans_on_trial_first(small_service):
     small_service.add_home(history=steady_home(0.3), past_days=1)
-    assert reasons_by_day(small_service, 9) == ["on_trial"] * 8 + [None]
+    assert reasons_by_day(small_service, 4) == ["on_trial"] * 3 + [None]
     savings = [day["saving"] for day in small_service.get("/sites/home/ledger")["items"]]
-    assert savings == [approx(2, abs=0.3)] + [0] * 8
+    assert savings == [approx(2, abs=0.3), 0, 0, 0]
 
 
 @pytest.mark.parametrize("minutes", [5, 15, 30])

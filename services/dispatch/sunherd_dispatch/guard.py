@@ -20,16 +20,14 @@ WINTER_PROMISE = 0.15
 LONG_DAY_HOURS = 12
 PROOF = 1.5
 """The recent gain that a stopped home's plans must show, on a simulated battery, before it follows them."""
-DAILY_PROOF = 0.25
-"""The most that a day on trial adds to that. Otherwise one storm is proof, and the home starts just as it clears."""
 PROOF_WITH_SAVINGS = 0.25
-"""Enough for a home that has already saved `PROOF`, and so can afford to be wrong."""
+"""The same, for a home that has already saved `PROOF`, and so can afford to be wrong."""
 ALLOWANCE = 1.5
 """The loss that a home is allowed before it has any savings to draw on. A stop makes a loss final, so an ordinary
 run of bad days must fit within this."""
 SETBACK = 1.0
 """The recent loss that stops a home however much it has saved."""
-FADED_PROOF = 0.5
+FADED_PROOF = 0.1
 """A trial may only have caught the end of a good season. So a home that needed one, and has not yet saved `CUSHION`,
 keeps what it has once its recent gain falls below this."""
 CLOSING_DAYS = 65
@@ -73,8 +71,6 @@ def first_evidence(hindsight_savings: Floats, hourly_pv_kw: Floats, batteryful: 
 
 def review(evidence: Evidence, real_saving: float, planned_saving: float, batteryful: float) -> Evidence:
     """The evidence after one more day of measurements."""
-    if evidence.hold == "on_trial":
-        planned_saving = min(planned_saving, DAILY_PROOF * batteryful)
     recent = evidence.recent * (1 - 1 / RECENT_DAYS) + planned_saving
     long_run = evidence.long_run * (1 - 1 / YEAR_DAYS) + real_saving
     this_year, hold = evidence.this_year + real_saving, evidence.hold
