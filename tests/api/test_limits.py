@@ -83,7 +83,7 @@ def test_schemathesis_finds_no_server_error(start_service, new_database):
     for operation in operations:
         for mode in GenerationMode:
 
-            @settings(max_examples=10, phases=[Phase.generate])
+            @settings(max_examples=12, phases=[Phase.generate])
             @given(case=operation.as_strategy(generation_mode=mode))
             def check(case):
                 for name in known.keys() & (case.path_parameters or {}).keys():

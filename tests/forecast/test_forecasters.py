@@ -166,4 +166,4 @@ def test_the_forest_gives_the_quantiles_of_a_known_distribution():
     kind = rng.integers(2, size=(2000, 1)).astype(np.float32)
     forest = fit_forest(kind, 10 * kind[:, 0] + rng.random(2000) * (1 + kind[:, 0]), 500, rng)
     quantiles = forest.predict(np.array([[0], [1]], np.float32), [0.1, 0.5, 0.9])
-    assert quantiles == approx(np.array([[0.1, 0.5, 0.9], [10.2, 11, 11.8]]), abs=0.15)
+    assert quantiles == approx(np.array([[0.1, 0.5, 0.9], [10.2, 11, 11.8]]), abs=0.12)

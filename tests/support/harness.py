@@ -95,18 +95,18 @@ class Harness:
         self.clock.now += after
         run_due_cycles(self.runtime)
 
-    def run_hours(self, hours, every=1):
-        """A cycle every so many hours, after which each device follows its schedule."""
-        for _ in range(hours // every):
+    def run_hours(self, hours):
+        """Each hour a cycle, and then every device follows its schedule."""
+        for _ in range(hours):
             hour = self.clock.now = self.clock.now // HOUR * HOUR
             self.cycle()
             for name, home in self.homes.items():
                 schedule = self.device(name).fetch_schedule()
                 self.device(name).answer(schedule.id)
                 home.take(schedule.id, schedule.commands, int(self.clock()))
-            self.clock.now = hour + every * HOUR
+            self.clock.now = hour + HOUR
             for name, home in self.homes.items():
-                self.device(name).report(home.run_until(hour + every * HOUR))
+                self.device(name).report(home.run_until(hour + HOUR))
 
     def rows(self, table):
         with self.runtime.engine.connect() as connection:

@@ -45,7 +45,9 @@ def from_a_wheel(tmp_path_factory, monkeypatch):
         [sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT], check=True, capture_output=True
     )
     shutil.unpack_archive(next(folder.glob("*.whl")), installed := folder / "installed", "zip")
-    for package in [*ROOT.glob("services/*/sunherd*"), *ROOT.glob("shared/*")]:
+    packages = [*ROOT.glob("services/*/sunherd*"), *ROOT.glob("shared/*")]
+    assert {path.name for path in installed.iterdir() if "." not in path.name} == {path.name for path in packages}
+    for package in packages:
         for source in (path for path in package.rglob("*") if path.is_file()):
             copy = installed / source.relative_to(package.parent)
             if "__pycache__" not in source.parts:

@@ -98,7 +98,7 @@ def reasons_by_day(service, days):
     for _ in range(days):
         service.cycle()
         reasons.append(service.schedule()["automatic_reason"])
-        service.run_hours(24, every=2)
+        service.run_hours(24)
     return reasons
 
 

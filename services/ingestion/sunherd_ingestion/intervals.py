@@ -149,8 +149,7 @@ def _merge(
     span = Timeline.covering(mark.unrolled_from, _end_of(mark), FINEST_STEP)
     clock = site.calendar.local(at.astype(np.int64)) if mark.context == COUNTER_REACH else at
     made = make_intervals(columns, soc_kwh, np.asarray(clock, float), battery, span)
-    old = intervals[timeline.index(span.start) :]
-    old = old[: span.count]
+    old = intervals[timeline.index(span.start) :][: span.count]
     made[:, SOC] = np.where(np.isnan(made[:, SOC]), old[:, SOC], made[:, SOC])
     # Raw readings expire first, so an interval is replaced only by one that knows at least as much.
     news = (made[:, COVERED] > 0) | ~np.isnan(made[:, SOC]) | (made[:, FLAGS] > Quality.PARTIAL)

@@ -96,7 +96,7 @@ def _work_backwards(
             storable = _list_uses(uses, limits, hours, load_kw[t, k], pv_kw[t, k], buy, sell, export_kw, wish_price)
             if scenarios == 1:
                 count = _merge(mean, count, uses, storable, span, merged)
-                for piece in range(count):
+                for piece in range(count):  # Assigning a slice takes numba seconds to compile.
                     mean[_WIDTH, piece], mean[_WORTH, piece] = merged[_WIDTH, piece], merged[_WORTH, piece]
             else:
                 _merge_on_cells(curves, totals, regime_of[k], uses, storable / span * cells, span / cells, before, k)

@@ -105,7 +105,7 @@ class Notice(_Message):
         if not once:
             return
         start = min(span.start for span in once)
-        length = max(span.end for span in once) - min(span.start for span in once)
+        length = max(span.end for span in once) - start
         end = start + (self.duration or length)
         first_lap = max((since - start) // length, 0)
         for lap in count(first_lap):
