@@ -137,3 +137,11 @@ def test_keys_sites_and_backups_are_managed_from_the_command_line(tmp_path, data
 def test_a_service_that_cannot_start_says_why_in_one_line(tmp_path, arguments, settings, cause):
     result = command(*arguments, cwd=tmp_path, **settings)
     assert result.returncode == 1 and cause in result.stderr and len(result.stderr.splitlines()) == 1
+
+
+def test_the_api_and_the_workers_that_never_forecast_load_none_of_its_large_libraries():
+    check = (
+        "import sys, sunherd_api.app, sunherd.distributed\n"
+        "print(*{'pandas', 'pvlib', 'sklearn', 'xarray'} & sys.modules.keys())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", check], text=True) == "\n"

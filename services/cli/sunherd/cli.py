@@ -1,5 +1,6 @@
 """The `sunherd` command. Each subcommand imports what it needs when it runs."""
 
+import gc
 import os
 import sys
 from importlib.metadata import version
@@ -44,6 +45,7 @@ def _sunherd(_: Annotated[bool, typer.Option("--version", callback=_show_version
 def main() -> None:
     # Work is split between processes, so a pool of threads in each would only fight for the same cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(10_000)  # At Python's 700, imports and large batches set off collections that free nothing.
     try:
         app(prog_name="sunherd")
     except InputError as error:

@@ -1,5 +1,6 @@
 """The distributed mode: the stages and jobs as Celery tasks, with Redis carrying the prompts."""
 
+import gc
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +22,7 @@ from sunherd_core.metrics import SITE_FAILURES, TASK_FAILURES
 from sunherd_core.runtime import Runtime
 from sunherd_core.storage.cycles import Ticket
 from sunherd_core.timeline import HOUR, MINUTE
+from sunherd_forecast.libraries import load_libraries
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +86,9 @@ def _entry(task: str, arguments: list[str], queue: str, seconds: float) -> dict[
 def run_worker(runtime: Runtime, queues: Sequence[str], processes: int, pulse: Callable[[], None]) -> None:
     """On SIGTERM it finishes the tasks in hand, and takes no more."""
     os.nice(min(_COURTESY.get(queue, 0) for queue in queues))
+    if {STAGES["forecast"].queue, SLOW_QUEUE} & set(queues):
+        load_libraries()
+    gc.freeze()  # Or a child's full collections would walk, and so copy, all that it inherits.
     runtime.engine.dispose()  # No connection may be shared with a forked child.
     name = f"{'-'.join(queues)}-{os.getpid()}@%h"
     lean = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}

@@ -11,6 +11,7 @@ from sunherd.cycle import run_stage, sweep
 from sunherd.jobs import JOBS, run_job
 from sunherd_core.runtime import Runtime
 from sunherd_core.storage.cycles import Ticket
+from sunherd_forecast.libraries import load_libraries
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ def run_due_cycles(runtime: Runtime, stopping: threading.Event | None = None) ->
 @contextmanager
 def working(runtime: Runtime) -> Iterator[None]:
     """The cycles have a thread, the slow jobs share one, and every other job has its own."""
+    load_libraries()
     stopping, last_run = threading.Event(), dict.fromkeys(JOBS, 0.0)
 
     def run_due_jobs(names: list[str]) -> None:

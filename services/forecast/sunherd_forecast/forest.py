@@ -6,16 +6,19 @@ but it shuffles every leaf in Python, which takes as long as growing the trees.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesRegressor
 
 from sunherd_core.arrays import Floats
+
+if TYPE_CHECKING:
+    from sklearn.ensemble import ExtraTreesRegressor
 
 
 @dataclass(frozen=True)
 class QuantileForest:
-    trees: ExtraTreesRegressor
+    trees: "ExtraTreesRegressor"
     examples: Floats
     """By tree and leaf."""
 
@@ -27,6 +30,8 @@ class QuantileForest:
 
 
 def fit_forest(features: Floats, target: Floats, count: int, rng: np.random.Generator) -> QuantileForest:
+    from sklearn.ensemble import ExtraTreesRegressor  # See `libraries`.
+
     trees = ExtraTreesRegressor(count, min_samples_leaf=10, max_features=0.3, random_state=0)
     leaves = trees.fit(np.asfortranarray(features), target).apply(features)
     examples = np.zeros((count, leaves.max() + 1), np.float32)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from quantile_forest import RandomForestQuantileRegressor
 
 from sunherd_core.arrays import Floats, Ints
 from sunherd_core.calendar import weekday
@@ -79,6 +78,8 @@ class PerSite:
         return Answer(power_kw[row_of], used_weather[row_of])
 
     def _forecast(self, features: Floats, power: Floats, known: Ints, wanted: Ints, per_day: int) -> Floats:
+        from quantile_forest import RandomForestQuantileRegressor  # See `libraries`.
+
         levels = with_anchors(self.levels)
 
         def quantiles(trees: int, examples: Ints, rows: Ints) -> Floats:

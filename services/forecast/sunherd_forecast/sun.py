@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from pvlib import solarposition
 
 from sunherd_core.arrays import Floats, Ints, Mask
 from sunherd_core.timeline import DAY, Timeline
@@ -32,6 +31,8 @@ def sun_over(location: tuple[float, float] | None, timeline: Timeline) -> Sun:
     if location is None:
         unknown = np.full(timeline.count, np.nan)
         return Sun(unknown, unknown, unknown, np.zeros(timeline.count, dtype=bool))
+    from pvlib import solarposition  # See `libraries`.
+
     latitude, longitude = location
     instants = timeline.start + timeline.step // 2 * np.arange(2 * timeline.count + 1)
     day = day_of_year(instants)

@@ -2,16 +2,17 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
-from eccodes import CodesInternalError
 
 from sunherd_core.arrays import Floats, Ints
 from sunherd_core.timeline import HOUR, to_iso
 from sunherd_forecast.gfs.fields import FIELDS, Field, WeatherError, fields_at, window_start
 from sunherd_forecast.gfs.grid import coordinates
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def read_step(path: Path, run: int, hour: int, cells: Ints) -> Floats:
@@ -24,6 +25,8 @@ def read_step(path: Path, run: int, hour: int, cells: Ints) -> Floats:
 
 
 def read_field(path: Path, field: Field, run: int, hour: int, cells: Ints, index: str = "") -> Floats:
+    from eccodes import CodesInternalError  # See `libraries`.
+
     try:
         with _open(path, field, index) as dataset:
             if len(dataset.data_vars) != 1:
@@ -38,8 +41,10 @@ def read_field(path: Path, field: Field, run: int, hour: int, cells: Ints, index
     return values
 
 
-def _open(path: Path, field: Field, index: str) -> xr.Dataset:
+def _open(path: Path, field: Field, index: str) -> "xr.Dataset":
     """One field at a time: cfgrib silently drops those whose levels clash."""
+    import xarray as xr
+
     keys: dict[str, Any] = {
         "discipline": 0,
         "parameterCategory": field.category,
@@ -58,7 +63,7 @@ def _open(path: Path, field: Field, index: str) -> xr.Dataset:
     return xr.open_dataset(path, engine="cfgrib", backend_kwargs=options, decode_timedelta=True)
 
 
-def _check_time(grid: xr.DataArray, field: Field, run: int, hour: int) -> None:
+def _check_time(grid: "xr.DataArray", field: Field, run: int, hour: int) -> None:
     runs = grid.time.values.astype("datetime64[s]").astype(np.int64).tolist()
     hours = (grid.step.values / np.timedelta64(HOUR, "s")).tolist()
     if (runs, hours) != ([run], [hour]):
@@ -67,7 +72,7 @@ def _check_time(grid: xr.DataArray, field: Field, run: int, hour: int) -> None:
         raise WeatherError(f"{field.variable} is a mean since hour {start}, not since {window_start(hour)}")
 
 
-def _at_cells(grid: xr.DataArray, cells: Ints) -> Floats:
+def _at_cells(grid: "xr.DataArray", cells: Ints) -> Floats:
     """By exact coordinates, so that neither the order of latitudes nor the range of longitudes matters."""
     indices = []
     for axis, wanted in zip(("latitude", "longitude"), coordinates(cells), strict=True):
