@@ -5,8 +5,7 @@ import re
 import socket
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import cycle, pairwise
 from typing import Any
@@ -16,10 +15,10 @@ import httpx
 import numpy as np
 
 from sunherd.demo.clock import Clock
+from sunherd.demo.devices import Devices
 from sunherd.demo.warm_up import compiling_meanwhile
 from sunherd.embedded import run_due_cycles, working
 from sunherd.serving import http_in_background
-from sunherd_agent.client import ServerClient
 from sunherd_agent.simulation.home import SimulatedHome
 from sunherd_api.app import create_app
 from sunherd_core.equipment import PAPER_BATTERY
@@ -33,7 +32,7 @@ from sunherd_core.storage.database import connect
 from sunherd_core.storage.schema import upgrade
 from sunherd_core.tariffs.builtin import BUILT_IN
 from sunherd_core.tariffs.model import Tariff
-from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, MINUTE, floor_to, to_iso, to_seconds
+from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, MINUTE, floor_to, to_iso
 from sunherd_dispatch.schedules import publish_sites
 from sunherd_forecast.training import train_if_due
 from sunherd_ingestion.intervals import roll_up
@@ -42,18 +41,19 @@ from sunherd_studies.backtest.case import TRAINING_HOURS
 from sunherd_vpp.request import Window
 from sunherd_vpp.service import run_events
 
-_DEVICES_AT_ONCE = 16
 _NOTICE_SECONDS = 4 * HOUR
 _REWARD_PER_KWH = 0.5
 
 
 class DemoFleet:
-    def __init__(self, runtime: Runtime, clock: Clock, http: httpx.Client, key: str, days: int) -> None:
+    def __init__(
+        self, runtime: Runtime, clock: Clock, http: httpx.Client, devices: Devices, key: str, days: int
+    ) -> None:
         self.key, self.address = key, str(http.base_url)
         self._runtime, self._clock, self._http, self._days = runtime, clock, http, days
         self._start = int(clock())
         self._event: Window | None = None
-        self._devices: list[tuple[SimulatedHome, ServerClient]] = []
+        self._devices = devices
 
     def _call(self, method: str, path: str, body: object = None) -> Any:
         reply = self._http.request(method, f"/v1{path}", json=body, headers={"Authorization": f"Bearer {self.key}"})
@@ -70,8 +70,7 @@ class DemoFleet:
         sites = [_site_of(history, tariff) for history, tariff in zip(histories, cycle(tariffs))]
         enrolled = self._call("POST", "/sites/import", [site.model_dump(mode="json") for site in sites])
         for site, history, answer in zip(sites, histories, enrolled, strict=True):
-            home = SimulatedHome(site, history, self._start)
-            self._devices.append((home, ServerClient(self._http, answer["token"])))
+            self._devices.add(SimulatedHome(site, history, self._start), answer["token"])
 
     def _upload(self, readings: Sequence[dict[str, Any]]) -> None:
         """In batches, as an inverter maker's cloud would send them."""
@@ -80,10 +79,9 @@ class DemoFleet:
 
     def _exchange(self, until: int) -> None:
         """Each device takes its schedule and follows it."""
-        with ThreadPoolExecutor(_DEVICES_AT_ONCE) as pool:
-            list(pool.map(lambda device: _take_schedule(*device), self._devices))
+        self._devices.take_schedules()
         self._clock.reach(until)
-        self._upload([reading for home, _ in self._devices for reading in home.run_until(until)])
+        self._upload(self._devices.run_until(until))
 
     def _cycle(self, hour: int) -> None:
         self._clock.reach(hour + self._runtime.settings.cycle_delay_seconds)
@@ -110,15 +108,15 @@ class DemoFleet:
         learning = partial(progress, "Learning 30 days of history")
         with compiling_meanwhile():
             learning(0, 2)
-            self._upload([each for home, _ in self._devices for each in home.past_readings(TRAINING_HOURS * HOUR)])
+            self._upload([each for home in self._devices.homes for each in home.past_readings(TRAINING_HOURS * HOUR)])
             with self._runtime.engine.begin() as connection:
-                roll_up(connection, self._runtime.settings, 1, len(self._devices))
+                roll_up(connection, self._runtime.settings, 1, len(self._devices.homes))
             learning(1, 2)
             train_if_due(self._runtime)
         learning(2, 2)
         gc.freeze()  # Or every full collection walks the compiler's many objects.
         hours = range(self._start, self._start + self._days * DAY, HOUR)
-        clock = self._devices[0][0].site.calendar.local(np.array(hours))
+        clock = self._devices.homes[0].site.calendar.local(np.array(hours))
         evenings = [hour for hour, local in zip(hours, clock.tolist(), strict=True) if local % DAY // HOUR == 18]
         evening = next((hour for hour in evenings if hour >= hours.start + _NOTICE_SECONDS), 0) * with_event
         for done, hour in enumerate(hours, 1):
@@ -139,7 +137,7 @@ class DemoFleet:
         return {"kw": request["kw"], "hours": hours, "sites": len(settlement["items"]), **settlement["total"]}
 
     def savings(self) -> list[dict[str, Any]]:
-        ledgers = [(home.site, self._call("GET", f"/sites/{home.site.id}/ledger")) for home, _ in self._devices]
+        ledgers = [(home.site, self._call("GET", f"/sites/{home.site.id}/ledger")) for home in self._devices.homes]
         return [
             {
                 "site": site.name,
@@ -156,13 +154,6 @@ class DemoFleet:
         with working(self._runtime):
             while True:
                 self._exchange(floor_to(int(self._clock()), MINUTE) + MINUTE)
-
-
-def _take_schedule(home: SimulatedHome, client: ServerClient) -> None:
-    schedule = client.fetch_schedule()
-    if schedule.id is not None and schedule.id != home.schedule_id:
-        client.answer(schedule.id)
-    home.take(schedule.id, schedule.commands, to_seconds(schedule.server_time))
 
 
 def _site_of(history: History, tariff: Tariff) -> Site:
@@ -201,7 +192,8 @@ def running_demo(
         with (
             http_in_background(create_app(runtime), listener) as address,
             httpx.Client(base_url=address, timeout=120, trust_env=False) as http,
+            ExitStack() as stack,
         ):
-            fleet = DemoFleet(runtime, clock, http, key, days)
+            fleet = DemoFleet(runtime, clock, http, Devices(address, stack), key, days)
             fleet.enrol(histories, tariffs)
             yield fleet
