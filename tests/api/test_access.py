@@ -3,8 +3,7 @@ import re
 import pytest
 
 from sunherd_core.storage import tables
-from sunherd_core.storage.access import ROLES
-from tests.support.harness import site_fields
+from tests.support.harness import ROLES, site_fields
 
 ADMIN_ONLY = {"GET /keys", "POST /keys", "DELETE /keys/{key}", "GET /audit", "DELETE /sites/{site}"}
 

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
+from typing import get_args
 
 import httpx
 import numpy as np
@@ -17,7 +18,7 @@ from sunherd_core.history import History
 from sunherd_core.runtime import Runtime
 from sunherd_core.settings import Settings
 from sunherd_core.site import Site
-from sunherd_core.storage.access import ROLES, NewKey, create_key
+from sunherd_core.storage.access import NewKey, Role, create_key
 from sunherd_core.storage.database import connect
 from sunherd_core.storage.schema import upgrade
 from sunherd_core.timeline import DAY, HOUR, Timeline, to_iso
@@ -27,6 +28,7 @@ def at(text):
     return int(datetime.fromisoformat(text).timestamp())
 
 
+ROLES = get_args(Role)
 MIDNIGHT = at("2026-03-02T00:00Z")
 BATTERY = {
     "capacity_kwh": 10,

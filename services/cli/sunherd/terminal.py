@@ -9,9 +9,8 @@ from rich.console import Console
 from rich.progress import Progress, TaskID
 from rich.table import Table
 
-from sunherd_studies.backtest.results import PERCENTILES, Results
 from sunherd_studies.report import parts
-from sunherd_studies.report.parts import Report, figure
+from sunherd_studies.report.parts import Report
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -51,62 +50,3 @@ def print_report(report: Report) -> None:
 
 def _printable(text: str) -> str:
     return "".join(mark if mark.isprintable() or mark == "\n" else "?" for mark in text)
-
-
-def print_backtest(results: Results) -> None:
-    print_table(
-        "Homes (the paper's rules of eligibility exclude none here)",
-        ["Site", "Hours", "Gap hours", "Load kW", "PV kW", "PV/load", "Forecast from", "Eligible"],
-        (
-            [
-                home.site,
-                *(figure(hours, ",.0f") for hours in (home.scored_hours, home.gap_hours)),
-                *(figure(value, ".2f") for value in (home.mean_load_kw, home.mean_pv_kw, home.pv_to_load)),
-                "weather" if home.has_weather else "history",
-                f"no: {', '.join(home.unmet_rules)}" if home.unmet_rules else "yes",
-            ]
-            for home in results.homes
-        ),
-    )
-    if errors := results.error_percentiles():
-        print_table(
-            "Table I. Error of the hour-ahead median forecast, by percentile of homes",
-            ["Measure", *(f"{percentile}%" for percentile in PERCENTILES)],
-            ([name.replace("_", " ").upper(), *(figure(x, ".1%") for x in values)] for name, values in errors.items()),
-        )
-    tariffs = [tariff.name.replace("bean-khan-", "bk-") for tariff in results.tariffs]
-    print_table(
-        "Table III. Cost in cents for each kWh of load, by tariff",
-        ["Strategy", *tariffs],
-        ([name, *(figure(cents, ".2f") for cents in results.cents_per_kwh(name))] for name in results.strategies),
-    )
-    print_table(
-        f"Table IV. Homes, of {len(results.homes)}, that pay less than in automatic",
-        ["Strategy", *tariffs],
-        ([name, *map(str, results.homes_saving(name))] for name in results.strategies if name != "automatic"),
-    )
-    print_table(
-        f"Bills in {results.tariffs[0].currency}, summed over homes and tariffs",
-        [
-            "Strategy",
-            "Bill",
-            "Saving",
-            "Share of perfect",
-            "Median home",
-            "Cases worse off",
-            "Worst case",
-            "Self-cons.",
-            "Self-suff.",
-        ],
-        (
-            [
-                each.strategy,
-                *(figure(money, ",.2f") for money in (each.bill, each.saving)),
-                *(figure(share, ".1%") for share in (each.share_of_perfect, each.median_home_share)),
-                str(each.cases_worse_than_automatic),
-                figure(each.worst_saving, "+z,.2f"),
-                *(figure(share, ".1%") for share in (each.self_consumption, each.self_sufficiency)),
-            ]
-            for each in map(results.summary, results.strategies)
-        ),
-    )

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sunherd_core.arrays import Floats, compiled
+from sunherd_core.arrays import Floats, Ints, Mask, compiled
 from sunherd_core.equipment import Battery
 from sunherd_core.storage.series import BATTERY, COVERED, FLAGS, INTERVALS, LOAD, PV, SOC, Quality
 from sunherd_core.timeline import DAY, HOUR, MINUTE, Timeline
@@ -107,12 +107,8 @@ def make_intervals(
     at, step = raw["at"] - timeline.start, timeline.step
     battery_kw = 2 * max(battery.max_charge_kw, battery.max_discharge_kw) + 1
     home_kw = max(HOME_LIMIT_KW, 3 * battery_kw)
-    marks = np.zeros((3, timeline.count))
     failed = _failed_reads(raw)
-    for rows, flag in ((failed, Quality.REPAIRED), (raw["curtailed"] > 0, Quality.CURTAILED)):
-        for row in np.flatnonzero(rows):
-            _spread(marks, step, at[row] - max(raw["seconds"][row], 1), at[row], np.nan, int(flag))
-    flags = marks[_FLAGS].astype(np.int64)
+    flags = _flags_of(raw, failed, timeline)
 
     def mean(name: str, most_kw: float) -> Floats:
         """Mean power, and the share of each interval behind it."""
@@ -149,7 +145,17 @@ def make_intervals(
     return made
 
 
-def _failed_reads(raw: Mapping[str, Floats]) -> np.ndarray:
+def _flags_of(raw: Mapping[str, Floats], failed: Mask, timeline: Timeline) -> Ints:
+    """For the intervals that hold a failed read, or curtailed solar."""
+    marks = np.zeros((3, timeline.count))
+    for rows, flag in ((failed, Quality.REPAIRED), (raw["curtailed"] > 0, Quality.CURTAILED)):
+        for row in np.flatnonzero(rows):
+            end = raw["at"][row] - timeline.start
+            _spread(marks, timeline.step, end - max(raw["seconds"][row], 1), end, np.nan, int(flag))
+    return marks[_FLAGS].astype(np.int64)
+
+
+def _failed_reads(raw: Mapping[str, Floats]) -> Mask:
     """A lone sample of no load at all, between two with some, is a read that failed and came back as zeros."""
     failed = np.zeros(len(raw["at"]), dtype=bool)
     if (load_kw := raw.get("load_kw")) is not None:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sunherd_core.arrays import Floats
+from sunherd_core.arrays import Floats, Ints
 from sunherd_core.errors import InputError
 from sunherd_core.spec import Amount, Instant, Name, Signed, Spec, Text
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, MINUTE, Timeline, floor_to, to_datetime, to_seconds
@@ -83,11 +83,11 @@ class EventRequest(Spec):
     def window(self) -> Window:
         return Window(to_seconds(self.start or self.end), to_seconds(self.end))
 
-    def kw_at(self, instants: np.ndarray) -> Floats:
+    def kw_at(self, instants: Ints) -> Floats:
         later = [to_seconds(change.at) for change in self.changes]
         return np.array([self.kw, *(change.kw for change in self.changes)])[np.searchsorted(later, instants, "right")]
 
-    def shift_kw(self, instants: np.ndarray, baseline_kw: Floats) -> Floats:
+    def shift_kw(self, instants: Ints, baseline_kw: Floats) -> Floats:
         """How far below the baseline the group's import should be. Negative is above it."""
         kw = self.kw_at(instants)
         if self.kind in ("discharge", "charge"):

@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 from collections.abc import Sequence
-from typing import Annotated, Literal, NamedTuple, get_args
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 from sqlalchemy import Connection, select
@@ -14,7 +14,6 @@ from sunherd_core.storage.database import among
 from sunherd_core.storage.tables import audit, keys, sites
 
 Role = Literal["viewer", "operator", "admin"]
-ROLES: tuple[Role, ...] = get_args(Role)
 KEY_PREFIX, TOKEN_PREFIX = "shk_", "shd_"
 
 

@@ -43,9 +43,7 @@ class Forecast(NamedTuple):
 
     @classmethod
     def from_row(cls, row: Record) -> "Forecast":
-        site, issued, basis, weather_hours, model, packed = (
-            row  # By position, which is many times quicker than by name.
-        )
+        site, issued, basis, weather_hours, model, packed = row  # Many times quicker than by name.
         numbers = np.frombuffer(packed, "<f2").reshape(2, HORIZON_HOURS, len(LEVELS)).astype(np.float32)
         return cls(site, issued, basis, weather_hours, model, Quantiles(numbers[0], numbers[1]))
 

@@ -8,7 +8,7 @@ from enum import IntFlag
 import numpy as np
 from sqlalchemy import Connection, Table, delete, select
 
-from sunherd_core.arrays import Floats
+from sunherd_core.arrays import Floats, Mask
 from sunherd_core.storage import tables
 from sunherd_core.storage.database import among, replace_all, write_rows
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, Timeline, floor_to
@@ -76,5 +76,5 @@ HOURS = Series(tables.hours, HOUR, 6 * DAY, 3)
 TEMPERATURES = Series(tables.temperatures, HOUR // 2, 6 * DAY, 1)
 
 
-def has_flag(flags: Floats, quality: Quality) -> np.ndarray:
+def has_flag(flags: Floats, quality: Quality) -> Mask:
     return (np.nan_to_num(flags).astype(np.int64) & int(quality)) > 0

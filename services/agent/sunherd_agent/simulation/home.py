@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sunherd_core.arrays import Floats
 from sunherd_core.band import Command, automatic_bands
 from sunherd_core.history import History
 from sunherd_core.physics import follow_band
@@ -16,7 +17,7 @@ from sunherd_core.timeline import DAY, HOUR, MINUTE, Timeline, resample, to_date
 _QUARTER = 15 * MINUTE
 
 
-def replayed(history: History, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+def replayed(history: History, timeline: Timeline) -> tuple[Floats, Floats]:
     """Load and PV. Past its end, the history repeats in whole weeks."""
     whole = history.timeline
     weeks = max((whole.end - whole.start) // (7 * DAY), 1) * 7 * DAY
@@ -75,7 +76,7 @@ class SimulatedHome:
             start, end, gcd(whole.step, whole.start - start, end - start, *(edge - start for edge in edges))
         )
 
-    def _readings(self, timeline: Timeline, *columns: np.ndarray) -> list[dict[str, Any]]:
+    def _readings(self, timeline: Timeline, *columns: Floats) -> list[dict[str, Any]]:
         return [
             {"site": self.site.id, "at": to_iso(start + timeline.step), "seconds": timeline.step}
             | {"load_kw": load, "pv_kw": pv, "battery_kw": battery, "soc_kwh": soc, "curtailed": curtailed > 0}

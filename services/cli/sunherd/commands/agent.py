@@ -1,12 +1,15 @@
 """`sunherd agent`, with `probe` and `simulate`."""
 
 import os
+import re
 import signal
 import threading
 import time
+from contextlib import closing
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
+from urllib.parse import urlsplit
 
 import typer
 
@@ -52,8 +55,6 @@ def run(
     """Run in a home: follow the server's schedule on its inverter, and send back readings."""
     if context.invoked_subcommand:
         return
-    from contextlib import closing
-
     import httpx
 
     from sunherd_agent.agent import Agent
@@ -68,8 +69,8 @@ def run(
         raise InputError("give --server and --device; `sunherd agent probe DEVICE` shows what a device offers")
     client = ServerClient(httpx.Client(base_url=_checked_url(server), timeout=30), _token(token_file))
     driver = _driver(device, meter, solar, meter_sign, setpoint_sign)
-    powers = (inf if power_kw is None else power_kw for power_kw in (max_charge_kw, max_discharge_kw))
-    local = LocalLimits(min_soc_pct, next(powers), next(powers), grid_charging, battery_export)
+    charge_kw, discharge_kw = (inf if power_kw is None else power_kw for power_kw in (max_charge_kw, max_discharge_kw))
+    local = LocalLimits(min_soc_pct, charge_kw, discharge_kw, grid_charging, battery_export)
     start_logging("agent", "INFO")
     _refuse_unsuitable(driver)
     with closing(Store(state)) as store:
@@ -168,8 +169,6 @@ def _refuse_unsuitable(driver: "Driver") -> None:
 
 
 def _checked_url(server: str) -> str:
-    from urllib.parse import urlsplit
-
     try:
         parts = urlsplit(server)
         sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
@@ -181,8 +180,6 @@ def _checked_url(server: str) -> str:
 
 
 def _token(file: Path | None) -> str:
-    import re
-
     from sunherd_core.textfile import read_text
 
     token = (read_text(file, 1) if file else os.environ.get("SUNHERD_TOKEN", "")).strip()

@@ -70,10 +70,11 @@ def backtest(
     given = locals()
     from sunherd.homes import read_homes
     from sunherd.studies import prepare_backtest
-    from sunherd.terminal import print_backtest, progress_bars
+    from sunherd.terminal import print_table, progress_bars
     from sunherd_core.csv_output import replacing
     from sunherd_core.equipment import Battery, Grid
     from sunherd_core.site import Place
+    from sunherd_studies.backtest.presentation import backtest_tables
     from sunherd_studies.backtest.run import run_backtest
     from sunherd_studies.backtest.trace import TraceWriter
 
@@ -97,4 +98,5 @@ def backtest(
     if as_json:
         print(json.dumps(results.as_json()))
     else:
-        print_backtest(results)
+        for table in backtest_tables(results):
+            print_table(*table)

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import socket
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -11,8 +12,15 @@ import typer
 
 from sunherd.commands.options import READING, AsJson, Holidays, Host, SitesFile, Timezone, listed, warn
 from sunherd.commands.specs import with_options
+from sunherd.serving import listen
 from sunherd_core.errors import InputError
 from sunherd_ingestion.meters.hints import Hints
+
+_WAYS_IN = """
+The fleet runs on in real time, until Ctrl-C.
+  The API:      curl -H 'Authorization: Bearer {key}' {address}/v1/fleet
+  The console:  {address}/console/
+  Sign in with: {key}"""
 
 
 @with_options(hints=READING)
@@ -39,7 +47,6 @@ def demo(
     from sunherd.demo.report import print_savings
     from sunherd.demo.run import running_demo
     from sunherd.homes import read_homes
-    from sunherd.serving import listen
     from sunherd.terminal import progress_bars
     from sunherd_core.site import Place
     from sunherd_core.tariffs.builtin import BUILT_IN
@@ -53,13 +60,7 @@ def demo(
         warn(read.notes)
     elif sites:
         raise InputError("--sites describes the homes of a --history")
-    try:
-        listener = listen(host, port if port is not None else 8000 if serve else 0)
-    except InputError:
-        if port is not None:
-            raise
-        listener = listen(host, 0)
-
+    listener = listen(host, port) if port is not None else _listen_anywhere(host, 8000 if serve else 0)
     with running_demo(read.histories if history else made_up_homes(homes, days), tariffs, days, listener) as fleet:
         with progress_bars() as progress:
             fleet.fast_forward(progress, history is None if event is None else event)
@@ -70,12 +71,16 @@ def demo(
             print_savings(savings, called, days, replayed=history is not None)
         if serve:
             print(
-                f"\nThe fleet runs on in real time, until Ctrl-C.\n"
-                f"  The API:      curl -H 'Authorization: Bearer {fleet.key}' {fleet.address}/v1/fleet\n"
-                f"  The console:  {fleet.address}/console/\n"
-                f"  Sign in with: {fleet.key}",
+                _WAYS_IN.format(key=fleet.key, address=fleet.address),
                 file=sys.stderr if as_json else sys.stdout,
                 flush=True,
             )
             with suppress(KeyboardInterrupt):
                 fleet.run_on()
+
+
+def _listen_anywhere(host: str, preferred_port: int) -> socket.socket:
+    try:
+        return listen(host, preferred_port)
+    except InputError:
+        return listen(host, 0)

@@ -74,8 +74,10 @@ def credible_values(fit: BatteryFit, stated: Battery, health: float = 1, in_perc
     if fit.efficiency and not fit.doubt:
         charge, discharge = fit.efficiency.balanced
         learned = {"charge_efficiency": charge, "discharge_efficiency": min(discharge, 1 / charge)}
-        for name, reached in zip(
-            ("capacity_kwh", "max_charge_kw", "max_discharge_kw"), dict(fit.reached).values(), strict=True
+        for name, reached in (
+            ("capacity_kwh", fit.reached.full_kwh),
+            ("max_charge_kw", fit.reached.charge_kw),
+            ("max_discharge_kw", fit.reached.discharge_kw),
         ):
             if reached and SHARES_OF_STATED[0] * getattr(stated, name) <= reached < 0.97 * getattr(stated, name):
                 learned[name] = reached

@@ -120,8 +120,8 @@ class _Trials:
         }
         rows: dict[str, list[dict[str, Any]]] = {controller: [] for controller in sensitivity.CONTROLLERS}
         for name, (charge, discharge) in settings.items():
-            losses = {"charge_efficiency": min(charge, 1.0), "discharge_efficiency": min(discharge, 1.0)}
             limits = stated._replace(charge_efficiency=min(charge, 1.0), discharge_efficiency=min(discharge, 1.0))
+            losses = {field: getattr(limits, field) for field in ("charge_efficiency", "discharge_efficiency")}
             for controller, own in rows.items():
                 own.append({"efficiency": name, **losses, "values": self._measure(controller, history, limits)})
         return {controller: sensitivity.with_errors(own) for controller, own in rows.items()}

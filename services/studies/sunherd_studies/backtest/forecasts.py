@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sunherd_core.arrays import Floats
+from sunherd_core.arrays import Floats, Ints
 from sunherd_core.history import History
 from sunherd_core.quantiles import HORIZON_HOURS, LEVELS, Quantiles
 from sunherd_core.site import ForecasterName
@@ -42,7 +42,7 @@ def fit_times(hourlies: Sequence[History], refit_seconds: int) -> list[tuple[int
     return [period for period in periods if any(len(_issues(history, *period)) for history in hourlies)]
 
 
-def _issues(history: History, start: int, end: int) -> np.ndarray:
+def _issues(history: History, start: int, end: int) -> Ints:
     starts = history.timeline.starts[TRAINING_HOURS:]
     return TRAINING_HOURS + np.flatnonzero((starts >= start) & (starts < end))
 
