@@ -204,3 +204,13 @@ def test_until_a_fit_is_credible_the_reported_health_scales_the_battery():
         "charge_efficiency": 1.15,
         "discharge_efficiency": 0.74,
     }
+
+
+def test_a_wrong_capacity_is_pointed_out_beside_the_efficiencies_that_it_skews(tmp_path, run_here):
+    record = logged(days=10)
+    rows = zip(record.timeline.starts[1:].tolist(), record.battery_kw[1:], record.soc_kwh, strict=False)
+    lines = (f"{to_iso(start)},{power_kw},{10 * soc_kwh}\n" for start, power_kw, soc_kwh in rows)
+    (tmp_path / "log.csv").write_text("start,battery_kw,soc_pct\n" + "".join(lines))
+    right, wrong = (run_here("battery", "log.csv", "--capacity-kwh", stated) for stated in (10, 15))
+    assert "A credible fit" in right.stdout and right.stderr == ""
+    assert "shows 10.0 kWh rather than 15" in wrong.stderr

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from sunherd.commands.options import AsJson, Timezone
+from sunherd.commands.options import AsJson, Timezone, warn
 
 if TYPE_CHECKING:
     from sunherd_ingestion.battery.fit import BatteryFit
+
+_CAPACITY_TOLERANCE = 0.1
 
 
 def battery(
@@ -25,6 +27,11 @@ def battery(
 
     record = read_battery_log(log, capacity_kwh, Place.parse({"timezone": timezone}).timezone, date_order)
     fit = fit_battery(record, capacity_kwh, weeks_of(record, capacity_kwh))
+    if fit.efficiency and abs(fit.efficiency.capacity_kwh / capacity_kwh - 1) > _CAPACITY_TOLERANCE:
+        seen = f"{fit.efficiency.capacity_kwh:.1f}"
+        warn(
+            [f"the log shows {seen} kWh rather than {capacity_kwh:g}, which skews every efficiency but the round trip"]
+        )
     if as_json:
         print(fit.model_dump_json())
     else:
