@@ -3,6 +3,7 @@ import os
 import shutil
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 from subprocess import CompletedProcess
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,6 +13,8 @@ from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
 from sunherd.cli import main
+from sunherd_core.storage.database import connect
+from sunherd_core.storage.schema import upgrade
 from tests.support.harness import MIDNIGHT, running_service
 from tests.support.reference import REFERENCE
 from tests.support.servers import Postgres
@@ -103,12 +106,24 @@ def database_url(request, new_database):
     return new_database(request.param)
 
 
+@pytest.fixture(scope="session")
+def migrated_sqlite(tmp_path_factory):
+    """Copying it is far quicker than migrating each test's own."""
+    engine = connect(f"sqlite:///{(path := tmp_path_factory.mktemp('db') / 'migrated.db')}")
+    upgrade(engine)
+    engine.dispose()
+    return path
+
+
 @pytest.fixture
-def start_service():
+def start_service(migrated_sqlite):
+    def start(url, now=MIDNIGHT, **settings):
+        if url.startswith("sqlite") and not (path := Path(url.removeprefix("sqlite:///"))).exists():
+            shutil.copyfile(migrated_sqlite, path)
+        return stack.enter_context(running_service(url, now, **{"stagger_seconds": 0} | settings))
+
     with ExitStack() as stack:
-        yield lambda url, now=MIDNIGHT, **settings: stack.enter_context(
-            running_service(url, now, **{"stagger_seconds": 0} | settings)
-        )
+        yield start
 
 
 @pytest.fixture
