@@ -15,7 +15,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile with numba on first use, keeping the function's signature for the type checker."""
+    """Compile with numba on first use, keeping the function's signature for the type checker.
+
+    Each new set of argument types compiles it again, for seconds, so never pass an int where a float is meant.
+    """
     import numba  # Here, so that the types above cost no compiler at import.
 
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -8,6 +8,7 @@ from pytest import approx
 
 from sunherd_core.storage import tables
 from sunherd_core.timeline import DAY, HOUR, MINUTE, to_iso
+from sunherd_vpp.projection import project
 from tests.support.harness import BATTERY, at, site_fields
 from tests.vpp.conftest import FLAT, NOON, event
 
@@ -125,6 +126,12 @@ def test_a_preview_stores_nothing_and_matches_the_event(plant):
     promise = fleet.service.ok("POST", "/events/preview", event(12), key=fleet.service.keys["viewer"])
     assert (fleet.service.get("/events")["items"], promise["shortfall_kw"]) == ([], approx(3, abs=0.02))
     assert create(fleet, 12)["promise"] == promise
+
+
+def test_a_reserve_that_is_left_unstated_does_not_compile_the_projection_a_second_time(plant):
+    """That would stall the event's request for seconds."""
+    flexibility(plant([5, 5], each={1: {"event_reserve_kwh": 1.5}}))
+    assert len(project.signatures) == 1
 
 
 def test_the_cheapest_homes_go_first_and_like_homes_take_turns(plant):

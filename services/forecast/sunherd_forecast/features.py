@@ -73,7 +73,7 @@ def rows_for(query: Query, quantity: Quantity, weather_names: Sequence[str]) -> 
     driver = columns.get(GHI if solar else TEMPERATURE, np.full(count, np.nan))
 
     days = past_days(power, season, shift, per_day, first, end)
-    driver_days = past_days(driver, season, shift * 0, per_day, first, end) if columns else days * np.nan
+    driver_days = past_days(driver.astype(float), season, shift * 0, per_day, first, end) if columns else days * np.nan
     profile = summarise_days(days, driver_days, rest_day, per_day, first)
     anchors = issues + leads % per_day  # Beyond a day ahead, the profile of the first day stands in.
     by_analogy = analogues(

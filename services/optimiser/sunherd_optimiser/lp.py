@@ -180,8 +180,8 @@ def _numbers(problem: Problem, tight: bool) -> tuple[Floats, Floats]:
     limits, steps, hours = problem.limits, problem.steps, problem.hours
     load_kw, pv_kw = problem.load_kw[:, 0].astype(float), problem.pv_kw[:, 0].astype(float)
     prices = problem.import_price, problem.export_price
-    bounds = _bounds(limits, problem.soc_kwh, load_kw, pv_kw, *prices, problem.export_limit_kw, hours, tight)
-    costs = _costs(limits, *prices, problem.leftover_value / hours)
+    bounds = _bounds(limits, float(problem.soc_kwh), load_kw, pv_kw, *prices, problem.export_limit_kw, hours, tight)
+    costs = _costs(limits, *prices, float(problem.leftover_value / hours))
     variables, rows, extra_costs = [bounds[: 6 * steps]], [bounds[6 * steps :]], [costs]
 
     dearest = float(np.abs(costs).max()) + sum(charge.price_per_kw for charge in problem.peak_charges) / hours

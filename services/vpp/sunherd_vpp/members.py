@@ -51,7 +51,7 @@ class Member(NamedTuple):
 
     @property
     def reserve_kwh(self) -> float:
-        return max(self.site.event_reserve_kwh, self.site.battery.min_soc_kwh)
+        return float(max(self.site.event_reserve_kwh, self.site.battery.min_soc_kwh))
 
 
 @dataclass(frozen=True)

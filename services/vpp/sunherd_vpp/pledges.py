@@ -2,7 +2,8 @@
 
 import io
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -53,8 +54,8 @@ class Pledges:
 
     @classmethod
     def from_bytes(cls, packed: bytes) -> "Pledges":
-        with np.load(io.BytesIO(packed)) as arrays:
-            return cls(**{**arrays, "window": Window(*arrays["window"].tolist()), "sign": int(arrays["sign"])})
+        arrays = {name: array.copy() for name, array in _unpack(packed).items()}
+        return cls(**{**arrays, "window": Window(*arrays["window"].tolist()), "sign": int(arrays["sign"])})
 
     @cached_property
     def row_of(self) -> dict[int, int]:
@@ -92,3 +93,10 @@ class Pledges:
         if not np.isnan(self.level_kwh[row]):
             preparing = slice(max(first - PREPARATION_SECONDS // FINEST_STEP, 0), max(first, 0))
             course[1 if self.sign > 0 else 2, preparing] = self.level_kwh[row]
+
+
+@lru_cache(maxsize=8)
+def _unpack(packed: bytes) -> dict[str, Any]:
+    """A minute's work reads each event several times."""
+    with np.load(io.BytesIO(packed)) as arrays:
+        return dict(arrays)

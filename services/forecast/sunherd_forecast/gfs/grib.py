@@ -60,7 +60,9 @@ def _open(path: Path, field: Field, index: str) -> "xr.Dataset":
         "read_keys": ["startStep"],
         "squeeze": False,
     }
-    return xr.open_dataset(path, engine="cfgrib", backend_kwargs=options, decode_timedelta=True)
+    return xr.open_dataset(
+        path, engine="cfgrib", backend_kwargs=options, decode_timedelta=True, create_default_indexes=False
+    )
 
 
 def _check_time(grid: "xr.DataArray", field: Field, run: int, hour: int) -> None:
