@@ -12,6 +12,7 @@ from sunherd_core.arrays import Floats
 from sunherd_core.equipment import PAPER_BATTERY, Battery, Grid, Limits
 from sunherd_core.errors import InputError
 from sunherd_core.history import History
+from sunherd_core.physics import Flows
 from sunherd_core.site import ForecasterName
 from sunherd_core.tariffs.billing import bill
 from sunherd_core.tariffs.model import Tariff
@@ -111,30 +112,29 @@ def _forecast(shared: _Shared, fitted_at: int, retired_at: int) -> None:
 def _score(shared: _Shared, home: int, tariff: int) -> tuple[list[Bill], list[Trace], list[str]]:
     backtest = shared.backtest
     case = backtest.case(shared.homes[home], backtest.tariffs[tariff], shared.files, home)
-    names, present = (case.history.site, case.tariff.name), ~np.isnan(case.load_kw)
     bills, traces = [], []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InexactOptimumWarning)
         # The share of the perfect saving needs its two ends, whether or not they were asked for.
         for name in dict.fromkeys([*backtest.strategies, "automatic", "perfect"]):
             flows = STRATEGIES[name].run(case)
-            delivered_kwh = float(np.maximum(flows.battery_kw, 0).sum()) * case.prices.hours
-            cost = float(bill(case.prices, flows.grid_kw)[0].sum())
-            exchanged_kwh = exchanged(flows, case.prices.hours)
-            bills.append(Bill(*names, name, cost, delivered_kwh * case.limits.wear_cost, delivered_kwh, *exchanged_kwh))
+            bills.append(_bill_of(case, name, flows))
             if shared.tracing and name in backtest.strategies:
-                battery_kwh = flows.battery_kw[present] * case.prices.hours
-                traces.append(
-                    Trace(
-                        *names,
-                        name,
-                        case.history.calendar,
-                        case.timeline.starts[present],
-                        battery_kwh,
-                        flows.soc_kwh[present],
-                    )
-                )
+                traces.append(_trace_of(case, name, flows))
     return bills, traces, [str(each.message) for each in caught if each.category is InexactOptimumWarning]
+
+
+def _bill_of(case: Case, strategy: str, flows: Flows) -> Bill:
+    delivered_kwh = float(np.maximum(flows.battery_kw, 0).sum()) * case.prices.hours
+    cost, wear = float(bill(case.prices, flows.grid_kw)[0].sum()), delivered_kwh * case.limits.wear_cost
+    names = case.history.site, case.tariff.name, strategy
+    return Bill(*names, cost, wear, delivered_kwh, *exchanged(flows, case.prices.hours))
+
+
+def _trace_of(case: Case, strategy: str, flows: Flows) -> Trace:
+    present = ~np.isnan(case.load_kw)
+    columns = case.timeline.starts[present], flows.battery_kw[present] * case.prices.hours, flows.soc_kwh[present]
+    return Trace(case.history.site, case.tariff.name, strategy, case.history.calendar, *columns)
 
 
 def _check(backtest: Backtest) -> tuple[list[History], list[str]]:
