@@ -42,6 +42,11 @@ def with_passwords(text):
     return re.sub(r"\$\{(\w+):\?.*?\}", lambda variable: variable[1].lower(), text)
 
 
+def zone_at_noon():
+    """Late in the cheap night the plans charge at full power, and would leave an event no room."""
+    return f"Etc/GMT{time.gmtime().tm_hour - 12:+d}"
+
+
 class Cluster(Harness):
     def __init__(self, stack, folder):
         self.postgres = Postgres(*COMPOSE["postgres"]["command"][2::2])
@@ -80,6 +85,7 @@ class Cluster(Harness):
                 name,
                 steady_home(start=int(time.time()) // DAY * DAY - 5 * DAY),
                 past_days=4,
+                timezone=zone_at_noon(),
                 latitude=-34,
                 longitude=151,
                 opted_in=True,
