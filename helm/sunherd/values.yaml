@@ -20,8 +20,8 @@ settings: {}
 # Secrets whose keys are further settings, such as SUNHERD_AMBER_TOKEN.
 settingsSecrets: []
 
-# For up to about 10,000 homes. A process peaks at about 360 MB, and a worker has one beside its children.
-# There is no limit on CPU, as the hourly cycle is a burst.
+# For up to about 10,000 homes. A process peaks at about 250 MB, or 360 if it forecasts, and a worker has one beside
+# its children. There is no limit on CPU, as the hourly cycle is a burst.
 services:
   api:
     # One process serves 10,000 devices. Previewing an event for as many takes the most memory.
