@@ -28,10 +28,8 @@ def battery(
     record = read_battery_log(log, capacity_kwh, Place.parse({"timezone": timezone}).timezone, date_order)
     fit = fit_battery(record, capacity_kwh, weeks_of(record, capacity_kwh))
     if fit.efficiency and abs(fit.efficiency.capacity_kwh / capacity_kwh - 1) > _CAPACITY_TOLERANCE:
-        seen = f"{fit.efficiency.capacity_kwh:.1f}"
-        warn(
-            [f"the log shows {seen} kWh rather than {capacity_kwh:g}, which skews every efficiency but the round trip"]
-        )
+        seen = f"the log shows {fit.efficiency.capacity_kwh:.1f} kWh rather than {capacity_kwh:g}"
+        warn([f"{seen}, which skews every efficiency but the round trip"])
     if as_json:
         print(fit.model_dump_json())
     else:
