@@ -19,7 +19,8 @@ from sunherd_core.equipment import PAPER_BATTERY
 from sunherd_core.storage.backup import back_up
 from sunherd_core.timeline import DAY, FINEST_STEP, HOUR, MINUTE, Timeline, to_iso
 from sunherd_forecast.training import train_if_due
-from sunherd_vpp.allocation import Supply, deliverable_kwh
+from sunherd_vpp.allocation import deliverable_kwh
+from sunherd_vpp.flow import Supply
 from tests.support.fleets import Fleet
 from tests.support.harness import running_service
 from tests.support.reference import REFERENCE

@@ -7,8 +7,9 @@ from pytest import approx
 from sunherd_core.calendar import Calendar
 from sunherd_core.timeline import DAY, HOUR
 from sunherd_vpp import allocation
-from sunherd_vpp.allocation import Supply, allocate, deliverable_kwh
+from sunherd_vpp.allocation import allocate, deliverable_kwh
 from sunherd_vpp.day_matching import _like_days
+from sunherd_vpp.flow import Supply
 from sunherd_vpp.steering import with_few_changes
 from tests.support.exact_allocation import least_cost
 from tests.support.harness import at
@@ -32,6 +33,14 @@ def test_the_flow_keeps_every_limit_costs_what_an_lp_does_and_falls_short_only_i
     assert cost == approx(least_cost(supply, met_kwh * 0.999), abs=0.01, rel=0.01)
     worst = (met_kwh / wanted_kwh).min()
     assert worst > 0.98 or least_cost(supply, wanted_kwh * (worst + 0.02)) is None
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [2, 1, 0]])
+@pytest.mark.parametrize("sun_kwh", [1, 2])
+def test_a_cheap_home_that_waits_for_the_sun_gives_only_once_it_has_come(order, sun_kwh):
+    energy_kwh, cost = np.array([[0.0, sun_kwh], [1, 1], [2, 2]])[order], np.array([0.1, 0.2, 0.3])[order]
+    given_kwh, _, total = allocate(Supply(np.ones((3, 2)), energy_kwh, np.zeros(3), cost, cost + 1), np.ones(2))
+    assert given_kwh[order] == approx(np.array([[0, 1], [1, 0], [0, 0]]), abs=1e-5) and total == approx(0.1 + 0.2)
 
 
 @pytest.mark.parametrize("share", [0.3, 0.9, 1.2])

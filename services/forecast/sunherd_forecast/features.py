@@ -40,11 +40,13 @@ class Rows(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _clock(calendar: Calendar, timeline: Timeline) -> tuple[Floats, Floats, Ints]:
+def _clock(calendar: Calendar, timeline: Timeline, solar: bool) -> tuple[Floats, Floats, Ints]:
     """The hour of the day, whether it is a day of rest, and the wall clock's offset in steps."""
     clock = calendar.local(timeline.starts)
-    rest_day = (weekday(clock) >= 5) | calendar.is_holiday(clock)
-    return clock % DAY / HOUR, rest_day.astype(float), (clock - timeline.starts) // timeline.step
+    hour, shift = clock % DAY / HOUR, (clock - timeline.starts) // timeline.step
+    if solar:  # The sun keeps neither weekends nor daylight saving.
+        return (hour - (shift - shift.min()) * timeline.step_hours) % 24, np.zeros(timeline.count), 0 * shift
+    return hour, ((weekday(clock) >= 5) | calendar.is_holiday(clock)).astype(float), shift
 
 
 def rows_for(query: Query, quantity: Quantity, weather_names: Sequence[str]) -> Rows:
@@ -58,17 +60,11 @@ def rows_for(query: Query, quantity: Quantity, weather_names: Sequence[str]) -> 
     targets, first, end = issues + leads, PROFILE_DAYS * per_day, int(issues.max()) + per_day
     count = max(int(targets.max()) + 1, end) + _WEATHER_MARGIN_HOURS * per_hour
     timeline = Timeline(history.timeline.start + origin * step, step, count)
-    power = np.full(count, np.nan)
-    known = power_of(history, quantity)[max(origin, 0) : max(query.issues.max(), 0)]
-    power[max(-origin, 0) :][: len(known)] = known
-    runs = zero_runs(power)
-    power[runs >= per_day] = np.nan
+    power, runs = _known_power(query, quantity, origin, count, per_day)
 
-    hour, rest_day, shift = _clock(history.calendar, timeline)
+    hour, rest_day, shift = _clock(history.calendar, timeline, solar)
     sun = sun_over(history.location if solar else None, timeline)
     season = np.nan_to_num(sun.on_roof_w_m2) + _TWILIGHT_W_M2
-    if solar:  # The sun keeps neither weekends nor daylight saving.
-        hour, rest_day, shift = (hour - shift / per_hour + shift.min() / per_hour) % 24, rest_day * 0, shift * 0
     columns = _weather_columns(query, timeline, weather_names)
     driver = columns.get(GHI if solar else TEMPERATURE, np.full(count, np.nan))
 
@@ -93,6 +89,16 @@ def rows_for(query: Query, quantity: Quantity, weather_names: Sequence[str]) -> 
     dead_for = runs[issues - 1]
     scale_kw[(dead_for >= per_day) & ((leads < dead_for) | ~(level_kw > 2 * NOTHING_KW) | np.isnan(scale_kw))] = 0
     return Rows(features, *weather, scale_kw, level_kw, analogue)
+
+
+def _known_power(query: Query, quantity: Quantity, origin: int, count: int, per_day: int) -> tuple[Floats, Ints]:
+    """From the step `origin`, with gaps for outages and for all after the last issue; and its `zero_runs`."""
+    power = np.full(count, np.nan)
+    known = power_of(query.history, quantity)[max(origin, 0) : max(query.issues.max(), 0)]
+    power[max(-origin, 0) :][: len(known)] = known
+    runs = zero_runs(power)
+    power[runs >= per_day] = np.nan
+    return power, runs
 
 
 def _weather_columns(query: Query, timeline: Timeline, names: Sequence[str]) -> dict[str, Floats]:

@@ -9,7 +9,8 @@ from pydantic import BaseModel, Field
 
 from sunherd_core.arrays import Floats
 from sunherd_core.timeline import to_datetime
-from sunherd_vpp.allocation import Supply, deliverable_kwh
+from sunherd_vpp.allocation import deliverable_kwh
+from sunherd_vpp.flow import Supply
 from sunherd_vpp.members import Roll
 from sunherd_vpp.offers import EXPECTED_LEVEL, Offers, firm_level, offers_of
 from sunherd_vpp.pledges import Pledges

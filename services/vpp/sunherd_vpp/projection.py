@@ -31,6 +31,14 @@ class Span(NamedTuple):
     end: int
 
 
+class _Home(NamedTuple):
+    limits: Limits
+    bands: Records
+    band_at: Ints
+    course: Floats
+    baseline: Floats
+
+
 @compiled
 def lay_course(
     course: Floats,
@@ -76,19 +84,18 @@ def _towards(limits: Limits, course: Floats, t: int, soc: float, power: float, l
 
 
 @compiled
-def _natural(limits: Limits, bands: Records, index: Ints, course: Floats, t: int, soc: float) -> float:
+def _natural(limits: Limits, bands: Records, band_at: Ints, course: Floats, t: int, soc: float) -> float:
     load, pv, export_limit = course[LOAD, t], course[PV, t], course[EXPORT_LIMIT, t]
-    return follow_band(limits, bands[index[t]], max(soc, 0.0), load, pv, export_limit, SLOT_HOURS)[0]
+    return follow_band(limits, bands[band_at[t]], max(soc, 0.0), load, pv, export_limit, SLOT_HOURS)[0]
 
 
 @compiled
-def _run(
-    limits: Limits, bands: Records, index: Ints, course: Floats, baseline: Floats, first: int, end: int, soc: float
-) -> tuple[float, float, float, float]:
+def _run(home: _Home, first: int, end: int, soc: float) -> tuple[float, float, float, float]:
     """With other events' pledges. The charge at the end, the cost, and the lowest and highest charge under them."""
+    limits, bands, band_at, course, baseline = home
     cost, least, most = 0.0, np.inf, -np.inf
     for t in range(first, end):
-        power, pledged = _natural(limits, bands, index, course, t, soc), course[PLEDGED, t]
+        power, pledged = _natural(limits, bands, band_at, course, t, soc), course[PLEDGED, t]
         if np.isnan(pledged):
             if not np.isnan(course[FLOOR, t]):
                 power = _towards(limits, course, t, soc, power, course[FLOOR, t], 1)
@@ -109,48 +116,32 @@ def _cost(limits: Limits, course: Floats, t: int, power: float) -> float:
 
 
 @compiled
-def project(
-    limits: Limits,
-    reserve_kwh: float,
-    bands: Records,
-    index: Ints,
-    course: Floats,
-    soc_kwh: float,
-    shadow_kwh: float,
-    span: Span,
-    sign: int,
-    by_slot: Floats,
-    figures: Floats,
-) -> None:
-    """Fills in `by_slot`, from the event's first slot and perhaps past its end, and `figures`."""
-    slots, baseline = course.shape[1], np.empty(course.shape[1])
-    for t in range(slots):
-        baseline[t] = _natural(limits, bands, index, course, t, shadow_kwh)
-        shadow_kwh -= energy_drawn(limits, baseline[t], SLOT_HOURS)
-    edge = reserve_kwh if sign > 0 else limits.capacity_kwh
-    to_ac = limits.discharge_efficiency if sign > 0 else 1 / limits.charge_efficiency
-
-    # What could be gained by preparing, and at what cost.
-    earlier = _run(limits, bands, index, course, baseline, 0, span.prepare, soc_kwh)[0]
-    start, unprepared_cost, _, _ = _run(limits, bands, index, course, baseline, span.prepare, span.first, earlier)
-    ready, prepared_cost, surplus_kw, goal = earlier, 0.0, 0.0, limits.capacity_kwh if sign > 0 else reserve_kwh
+def _before(home: _Home, span: Span, sign: int, soc: float, goal: float) -> tuple[float, float, float, float]:
+    """The charge at the start if left alone, what preparing would add, its cost, and the sun's surplus meanwhile."""
+    limits, bands, band_at, course = home.limits, home.bands, home.band_at, home.course
+    start, unprepared_cost, _, _ = _run(home, span.prepare, span.first, soc)
+    prepared_cost = surplus_kw = 0.0
     for t in range(span.prepare, span.first):
         if np.isnan(course[PLEDGED, t]):
-            power = _towards(limits, course, t, ready, _natural(limits, bands, index, course, t, ready), goal, sign)
-            ready, cost = ready - energy_drawn(limits, power, SLOT_HOURS), _cost(limits, course, t, power)
+            power = _towards(limits, course, t, soc, _natural(limits, bands, band_at, course, t, soc), goal, sign)
+            soc, cost = soc - energy_drawn(limits, power, SLOT_HOURS), _cost(limits, course, t, power)
         else:
-            ready, cost, _, _ = _run(limits, bands, index, course, baseline, t, t + 1, ready)
+            soc, cost, _, _ = _run(home, t, t + 1, soc)
         prepared_cost += cost
         surplus_kw = max(surplus_kw, sign * (course[PV, t] - course[LOAD, t]))
-    gained = max(sign * (ready - start), 0.0)
+    return start, max(sign * (soc - start), 0.0), prepared_cost - unprepared_cost, surplus_kw
 
-    soc = left_alone = start
-    earned = offered = 0.0
+
+@compiled
+def _during(home: _Home, span: Span, sign: int, soc: float, edge: float, by_slot: Floats) -> tuple[float, float]:
+    """Fills in `by_slot`, with stored energy for ENERGY. The charge at the end, and what a kWh given would earn."""
+    limits, bands, band_at, course, baseline = home
+    left_alone, earned, offered = soc, 0.0, 0.0
     for slot in range(by_slot.shape[1]):
         t = span.first + slot
         pledged = 0.0 if np.isnan(course[PLEDGED, t]) else course[PLEDGED, t]
         power, (lowest, highest) = baseline[t] + pledged, _bounds(limits, course, t)
-        natural = power if pledged else _natural(limits, bands, index, course, t, left_alone)
+        natural = power if pledged else _natural(limits, bands, band_at, course, t, left_alone)
         left_alone -= energy_drawn(limits, natural, SLOT_HOURS)
         headroom = 0.0 if sign * pledged < 0 else max(sign * ((highest if sign > 0 else lowest) - power), 0.0)
         by_slot[BASELINE, slot], by_slot[GRID, slot] = baseline[t], course[LOAD, t] - course[PV, t] - power
@@ -160,24 +151,55 @@ def project(
             earned += _cost(limits, course, t, power) - _cost(limits, course, t, power + sign * headroom / 2)
             offered += headroom / 2 * SLOT_HOURS
         by_slot[ENERGY, slot] = sign * (soc - edge)
+    return soc, earned / offered if offered else 0.0
 
-    # Spent to the edge, what does the home pay afterwards, and what would later events lack?
-    kept = min(max(soc, 0.0), limits.capacity_kwh)
+
+@compiled
+def _after(home: _Home, span: Span, sign: int, soc: float, edge: float) -> tuple[float, float, float]:
+    """If spent to the edge: what each stored kWh costs the home later, and the extremes that later events ask for."""
+    slots, kept = len(home.baseline), min(max(soc, 0.0), home.limits.capacity_kwh)
     spent = edge if sign * (kept - edge) > 0.1 else kept - 0.1 * sign
-    kept_end, kept_cost, _, _ = _run(limits, bands, index, course, baseline, span.end, slots, kept)
-    spent_end, spent_cost, _, _ = _run(limits, bands, index, course, baseline, span.end, slots, spent)
-    _, _, least, most = _run(limits, bands, index, course, baseline, span.end, slots, edge)
-    worth = (spent_cost - kept_cost + (kept_end - spent_end) * course[BUY].mean()) / (kept - spent)
-    lacking = max(reserve_kwh - least if sign > 0 else most - limits.capacity_kwh, 0.0)
+    kept_end, kept_cost, _, _ = _run(home, span.end, slots, kept)
+    spent_end, spent_cost, _, _ = _run(home, span.end, slots, spent)
+    _, _, least, most = _run(home, span.end, slots, edge)
+    return (spent_cost - kept_cost + (kept_end - spent_end) * home.course[BUY].mean()) / (kept - spent), least, most
 
-    # Energy that is taken stays taken, so each slot has only what every later one has too.
-    slack = by_slot[ENERGY, -1] - lacking
+
+@compiled
+def project(
+    limits: Limits,
+    reserve_kwh: float,
+    bands: Records,
+    band_at: Ints,
+    course: Floats,
+    soc_kwh: float,
+    shadow_kwh: float,
+    span: Span,
+    sign: int,
+    by_slot: Floats,
+    figures: Floats,
+) -> None:
+    """Fills in `by_slot`, from the event's first slot and perhaps past its end, and `figures`."""
+    baseline = np.empty(course.shape[1])
+    for t in range(len(baseline)):
+        baseline[t] = _natural(limits, bands, band_at, course, t, shadow_kwh)
+        shadow_kwh -= energy_drawn(limits, baseline[t], SLOT_HOURS)
+    edge, goal = (reserve_kwh, limits.capacity_kwh) if sign > 0 else (limits.capacity_kwh, reserve_kwh)
+    to_ac = limits.discharge_efficiency if sign > 0 else 1 / limits.charge_efficiency
+
+    home = _Home(limits, bands, band_at, course, baseline)
+    earlier = _run(home, 0, span.prepare, soc_kwh)[0]
+    start, gained, extra_cost, surplus_kw = _before(home, span, sign, earlier, goal)
+    end, income = _during(home, span, sign, start, edge, by_slot)
+    worth, least, most = _after(home, span, sign, end, edge)
+
+    # Energy that is taken stays taken, so each slot has only what every later one, and every later event, leaves.
+    slack = by_slot[ENERGY, -1] - max(reserve_kwh - least if sign > 0 else most - limits.capacity_kwh, 0.0)
     for slot in range(by_slot.shape[1] - 1, -1, -1):
         slack = min(slack, by_slot[ENERGY, slot])
         by_slot[ENERGY, slot] = max(slack + gained, 0.0) * to_ac
     figures[DEFICIT] = max(-slack, 0.0) * to_ac
     figures[PREPARED] = prepared = by_slot[ENERGY, 0] - max(slack, 0.0) * to_ac
-    income = earned / offered if offered else 0.0
     figures[STORED_COST] = sign * worth / to_ac - income
-    figures[PREPARED_COST] = (prepared_cost - unprepared_cost) / prepared - income if prepared > 1e-6 else 0.0
+    figures[PREPARED_COST] = extra_cost / prepared - income if prepared > 1e-6 else 0.0
     figures[START_KWH], figures[EARLIER_KWH], figures[SURPLUS_KW] = start, earlier, surplus_kw

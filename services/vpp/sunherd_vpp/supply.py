@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunherd_core.arrays import Floats
-from sunherd_vpp.allocation import Supply
+from sunherd_vpp.flow import Supply
 from sunherd_vpp.offers import Offers
 from sunherd_vpp.projection import (
     BASELINE,

@@ -1,7 +1,7 @@
 """Tells a file's layout from its content, and makes a history of each home in it."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from sunherd_core.site import Place
 from sunherd_core.timeline import Timeline
 from sunherd_ingestion.files.delimited import NoHeaderError, parse_table
 from sunherd_ingestion.files.documents import Document
+from sunherd_ingestion.files.table import Table
 from sunherd_ingestion.meters import amber, ausgrid, home_assistant, nem12, plain, solaredge
 from sunherd_ingestion.meters.hints import Hints
 from sunherd_ingestion.meters.runs import CoarseError, Reading, Run, assemble, grouped
@@ -61,37 +62,32 @@ def _read(document: Document, reading: Reading) -> list[Run]:
         return solaredge.read(document, reading)
     if separator := nem12.separator_of(document):
         return nem12.read(document, separator, reading)
+    table = parse_table(document, lambda names: _table_reader(set(names), reading.hints) is not None, _EXPECTED)
+    return (_table_reader(set(table.columns), reading.hints) or plain.read)(table.body(), reading)
 
-    def reader_for(names: Iterable[str]) -> Callable[..., list[Run]] | None:
-        known = set(names)
-        if known >= home_assistant.HEADER:
-            return home_assistant.read
-        if known >= amber.HEADER:
-            return amber.read
-        return (
-            ausgrid.read if ausgrid.is_header(known) else plain.read if plain.is_header(known, reading.hints) else None
-        )
 
-    table = parse_table(document, lambda names: reader_for(names) is not None, _EXPECTED)
-    return (reader_for(table.columns) or plain.read)(table.body(), reading)
+def _table_reader(names: set[str], hints: Hints) -> Callable[[Table, Reading], list[Run]] | None:
+    if names >= home_assistant.HEADER:
+        return home_assistant.read
+    if names >= amber.HEADER:
+        return amber.read
+    if ausgrid.is_header(names):
+        return ausgrid.read
+    return plain.read if plain.is_header(names, hints) else None
 
 
 def _history(site: str, timeline: Timeline, power_kw: dict[str, Floats], reading: Reading) -> History:
     _complete(site, power_kw, reading)
-    gross = power_kw.keys() >= {"load", "pv"} or (
-        not power_kw.keys() >= {"import", "export"} and bool(power_kw.keys() & {"load", "pv"})
-    )
-    pair = (
-        power_kw.get(name, np.full(timeline.count, np.nan))
-        for name in (("load", "pv") if gross else ("import", "export"))
-    )
+    gross, net = power_kw.keys() & {"load", "pv"}, power_kw.keys() & {"import", "export"}
+    from_grid_meter = not gross or len(gross) < len(net)
+    names, gap = ("import", "export") if from_grid_meter else ("load", "pv"), np.full(timeline.count, np.nan)
+    load_kw, pv_kw = (power_kw.get(name, gap) for name in names)
     place = reading.place_of(site)
     if zone := place.timezone or reading.zones.get(site) or reading.hints.file_timezone:
         calendar = Calendar(zone, place.holidays)
     else:
         calendar = Calendar(None, place.holidays, reading.offsets[site])
-    load_kw, pv_kw = pair
-    return replace(History(site, timeline, load_kw, pv_kw, calendar, place.location), from_grid_meter=not gross)
+    return History(site, timeline, load_kw, pv_kw, calendar, place.location, from_grid_meter=from_grid_meter)
 
 
 def _complete(site: str, power_kw: dict[str, Floats], reading: Reading) -> None:
