@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from math import gcd
 from typing import Literal
 
 import numpy as np
@@ -66,7 +67,10 @@ def resample(values: Floats, source: Timeline, target: Timeline) -> Floats:
 
     A mean holds throughout its interval, so energy is conserved. An interval with any part missing is NaN.
     """
-    grain = int(np.gcd.reduce([source.step, target.step, target.start - source.start]))
+    grain = gcd(source.step, target.step, target.start - source.start)
+    first = source.index(target.start)
+    if grain == source.step == target.step and 0 <= first <= source.count - target.count:
+        return values[first : first + target.count].copy()
     parts = target.step // grain
     index = (target.start - source.start + grain * np.arange(target.count * parts)) // source.step
     inside = (index >= 0) & (index < source.count)

@@ -138,16 +138,18 @@ def _weather_rows(
     """
     if not columns:
         return np.empty((len(targets), 0), np.float32), np.zeros(len(targets), dtype=bool)
+    skipped = int(targets.min()) - _WEATHER_MARGIN_HOURS * per_hour  # The look-back's weather needs no features.
+    near, rows = {name: values[skipped:] for name, values in columns.items()}, targets - skipped
     if quantity == "pv":
-        usual_ghi = usual[:, col.DRIVER] + 10
-        brightness = [ghi[targets] / usual_ghi for ghi in (driver, *(smoothed(driver, h * per_hour) for h in (1, 3)))]
+        views = driver[targets], *(smoothed(driver[skipped:], hours * per_hour)[rows] for hours in (1, 3))
+        brightness = [ghi / (usual[:, col.DRIVER] + 10) for ghi in views]
         clearness = driver[targets] / (sun.clear_sky_w_m2[targets] + 10)
         expected = brightness[0] * usual[:, col.MEAN] / scale_kw
         share = scale_kw / array_kw
         relative = [share, expected * share, expected, *brightness, clearness, sun.elevation_sine[targets]]
     else:
         relative = [driver[targets] - usual[:, col.DRIVER], driver[targets] - driver[anchors - 24 * per_hour]]
-    absolute = [values[targets] for values in pooled_features(columns, quantity, per_hour)]
+    absolute = [values[rows] for values in pooled_features(near, quantity, per_hour)]
     needed = [driver] if (GHI if quantity == "pv" else TEMPERATURE) in columns else list(columns.values())
     has_weather = np.isfinite([values[targets] for values in needed]).sum(axis=0) > 0
     return np.array(relative + absolute, dtype=np.float32).T, has_weather

@@ -15,7 +15,7 @@ NEAREST = "nearest_"
 
 def shifted(values: Floats, steps: int) -> Floats:
     """The value `steps` later, or the present one where that is unknown."""
-    later = values[np.clip(np.arange(len(values)) + steps, 0, len(values) - 1)]
+    later = values.take(np.arange(steps, len(values) + steps), mode="clip")
     return np.where(np.isnan(later), values, later)
 
 
