@@ -34,10 +34,10 @@ class Supply:
     recovery_kwh: float = 0.0
     """What the group must still have at the end. It comes before the event."""
 
-    def part(self, homes: Ints, recovery_kwh: float = 0.0) -> "Supply":
+    def part(self, homes: Ints) -> "Supply":
         by_home = self.most_kwh, self.energy_kwh, self.prepared_kwh, self.stored_cost, self.prepared_cost
         most_kwh, energy_kwh, prepared_kwh, stored_cost, prepared_cost = (each[homes] for each in by_home)
-        return Supply(most_kwh, energy_kwh, prepared_kwh, stored_cost, prepared_cost, recovery_kwh)
+        return Supply(most_kwh, energy_kwh, prepared_kwh, stored_cost, prepared_cost)
 
 
 class Allocation(NamedTuple):
